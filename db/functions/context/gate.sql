@@ -1,0 +1,90 @@
+-- The first half of the gate: is the credential good, and its session, and its principal?
+-- The steps that finish or end a sign-in, such as accepting terms, need no more than this.
+create or replace function postern_private.identify(credential text) returns jsonb
+language plpgsql stable as $$
+declare
+  holder record;
+begin
+  select c.kind, c.session_id, c.permissions, c.organization_id,
+    p.id, p.kind as principal_kind, p.blocked_at, p.organization_id as home_id,
+    (
+      select e.address
+      from postern_public.emails e
+      where e.principal_id = p.id and e.is_primary and e.verified_at is not null
+    ) as email
+  into holder
+  from postern_private.credentials c
+  join postern_public.principals p on p.id = c.principal_id
+  left join postern_private.sessions s on s.id = c.session_id
+  where c.hash = postern_private.digest(credential)
+    and c.expires_at > statement_timestamp()
+    and (c.session_id is null or (s.revoked_at is null and s.expires_at > statement_timestamp()));
+
+  if not found then
+    perform postern_private.fail('unauthorized');
+  elsif holder.blocked_at is not null then
+    perform postern_private.fail('principal_blocked');
+  end if;
+
+  return jsonb_strip_nulls(jsonb_build_object(
+    'principal_id', holder.id,
+    'principal_kind', holder.principal_kind,
+    'email', holder.email,
+    'session_id', holder.session_id,
+    'credential_kind', holder.kind,
+    'home_id', holder.home_id,
+    'bound_organization_id', holder.organization_id,
+    'narrowed_to', holder.permissions
+  ));
+end $$;
+
+-- The whole gate. The request is {interface, address, agent, id}, as far as they are known.
+create or replace function postern_private.admit(credential text, organization_id uuid, request jsonb) returns void
+language plpgsql as $$
+declare
+  caller jsonb := postern_private.identify(credential);
+begin
+  if (postern_private.pending_terms(caller)).id is not null then
+    perform postern_private.fail('terms_not_accepted');
+  end if;
+
+  perform postern_private.set_context(
+    caller || postern_private.organization_context(caller, organization_id) || jsonb_build_object('request', request)
+  );
+end $$;
+
+create or replace function postern.authenticate(
+  credential text,
+  organization_id uuid default null,
+  client_address inet default null
+) returns uuid
+language plpgsql security definer set search_path = '' as $$
+begin
+  -- The login role counts, since the current one can be switched back at will.
+  if client_address is not null and not pg_has_role(session_user, 'postern_gateway', 'member') then
+    perform postern_private.fail('forbidden', 'Only postern_gateway may state a client address.');
+  end if;
+
+  perform postern_private.admit(
+    credential,
+    organization_id,
+    jsonb_build_object('interface', 'sql', 'address', host(coalesce(client_address, inet_client_addr())))
+  );
+  return postern.principal_id();
+end $$;
+
+comment on function postern.authenticate is
+  'Makes the rest of this transaction act as the credential''s holder, and returns their id. Raises when refused.';
+
+-- How the server starts each transaction. Without a credential the request is anonymous.
+create or replace function postern_private.enter(credential text, organization_id uuid, request jsonb) returns void
+language plpgsql security definer set search_path = '' as $$
+begin
+  request := request || '{"interface": "http"}';
+
+  if credential is null then
+    perform postern_private.set_context(jsonb_build_object('request', request));
+  else
+    perform postern_private.admit(credential, organization_id, request);
+  end if;
+end $$;

@@ -1,0 +1,100 @@
+create or replace function postern.publish_terms(version text, body text, organization_id uuid default null)
+returns uuid
+language plpgsql as $$
+declare
+  published postern_public.terms;
+begin
+  if coalesce(btrim(version), '') = '' then
+    perform postern_private.fail_field('version', 'is required');
+  elsif coalesce(btrim(body), '') = '' then
+    perform postern_private.fail_field('body', 'is required');
+  end if;
+
+  select * into published
+  from postern_public.terms t
+  where t.version = publish_terms.version
+    and t.organization_id is not distinct from publish_terms.organization_id;
+
+  -- An app's files call this on every migrate. What people have accepted must stay as it was.
+  if found and published.body <> body then
+    perform postern_private.fail('conflict', format('Terms %s have other text. Publish a new version.', version));
+  elsif found then
+    return published.id;
+  end if;
+
+  update postern_public.terms t
+  set is_current = false
+  where t.is_current and t.organization_id is not distinct from publish_terms.organization_id;
+
+  insert into postern_public.terms (organization_id, version, body, is_current)
+  values (publish_terms.organization_id, publish_terms.version, publish_terms.body, true)
+  returning * into published;
+
+  perform postern_private.audit(
+    'terms.published',
+    published.id,
+    after => jsonb_build_object('version', version),
+    organization_id => publish_terms.organization_id
+  );
+  return published.id;
+end $$;
+
+comment on function postern.publish_terms is
+  'Makes this version the current terms. The gate then refuses every person who has not accepted it.';
+
+-- The terms that this caller has yet to accept, or null. Machines accept nothing.
+create or replace function postern_private.pending_terms(caller jsonb) returns postern_public.terms
+language plpgsql stable as $$
+declare
+  home_id uuid := caller ->> 'home_id';
+  pending postern_public.terms;
+begin
+  select t.* into pending
+  from postern_public.terms t
+  where t.is_current
+    and (t.organization_id = home_id or (t.organization_id is null and home_id is null))
+    and caller ->> 'principal_kind' = 'human'
+    and not exists (
+      select from postern_public.terms_acceptances a
+      where a.principal_id = (caller ->> 'principal_id')::uuid and a.terms_id = t.id
+    );
+  return pending;
+end $$;
+
+create or replace function postern_private.terms_to_accept(credential text) returns jsonb
+language sql stable security definer set search_path = '' as $$
+  select jsonb_build_object('version', t.version, 'body', t.body)
+  from postern_private.pending_terms(postern_private.identify(credential)) t
+  where t.id is not null;
+$$;
+
+-- The version is named so that nobody accepts text published while they were reading.
+create or replace function postern_private.accept_terms(credential text, version text) returns void
+language plpgsql security definer set search_path = '' as $$
+declare
+  caller jsonb := postern_private.identify(credential);
+  caller_id uuid := caller ->> 'principal_id';
+  pending postern_public.terms := postern_private.pending_terms(caller);
+begin
+  if caller ->> 'session_id' is null then
+    perform postern_private.fail('forbidden', 'Sign in to accept the terms.');
+  elsif pending.id is null then
+    return;
+  elsif pending.version is distinct from version then
+    perform postern_private.fail('terms_changed');
+  end if;
+
+  insert into postern_public.terms_acceptances (principal_id, terms_id)
+  values (caller_id, pending.id)
+  on conflict do nothing;
+
+  if found then
+    perform postern_private.audit(
+      'terms.accepted',
+      pending.id,
+      after => jsonb_build_object('version', version),
+      organization_id => pending.organization_id,
+      actor_id => caller_id
+    );
+  end if;
+end $$;

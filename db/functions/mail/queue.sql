@@ -1,0 +1,93 @@
+-- With a token, the worker appends ?token=... to the link's path.
+create or replace function postern_private.queue_mail(
+  template text,
+  recipient text,
+  language text default null,
+  data jsonb default '{}',
+  link_path text default null,
+  token_id uuid default null,
+  organization_id uuid default null
+) returns uuid
+language plpgsql as $$
+declare
+  mail_id uuid;
+begin
+  insert into postern_private.mail (template, recipient, language, data, link_path, token_id, organization_id)
+  values (template, recipient, language, data, link_path, token_id, organization_id)
+  returning id into mail_id;
+
+  -- Fourteen attempts span about two days of the queue's back-off.
+  perform postern_jobs.add_job('send_mail', json_build_object('id', mail_id), max_attempts => 14);
+  return mail_id;
+end $$;
+
+-- What the worker needs to send one mail, or null when it must not go out. Each attempt brings a
+-- fresh secret and the keyed digest of a fresh code, and these replace those of the attempt before.
+create or replace function postern_private.prepare_mail(mail_id uuid, secret bytea, code_digest bytea) returns jsonb
+language plpgsql security definer set search_path = '' as $$
+declare
+  mail postern_private.mail;
+  token postern_private.tokens;
+begin
+  update postern_private.mail m
+  set attempts = m.attempts + 1
+  where m.id = mail_id and m.status = 'queued'
+  returning m.* into mail;
+
+  if not found then
+    return null;
+  end if;
+
+  if mail.token_id is not null then
+    update postern_private.tokens t
+    set mac = postern_private.token_mac(t, secret), code_mac = postern_private.token_mac(t, code_digest)
+    where t.id = mail.token_id
+      and t.consumed_at is null
+      and t.expires_at > clock_timestamp()
+    returning t.* into token;
+
+    if not found then
+      perform postern_private.record_mail_outcome(mail_id, 'expired', mail.last_error);
+      return null;
+    end if;
+  end if;
+
+  return jsonb_build_object(
+    'template', mail.template,
+    'recipient', mail.recipient,
+    'language', mail.language,
+    'data', mail.data,
+    'link_path', mail.link_path,
+    'token_id', token.id,
+    'minutes_left', ceil(extract(epoch from token.expires_at - clock_timestamp()) / 60),
+    'brand', postern_private.branding(mail.organization_id),
+    'overrides', (
+      select coalesce(jsonb_object_agg(o.filename, o.source), '{}')
+      from postern_private.mail_templates o
+      where split_part(o.filename, '.', 1) in (mail.template, 'layout')
+    )
+  );
+end $$;
+
+create or replace function postern_private.record_mail_outcome(mail_id uuid, status text, error text) returns void
+language sql security definer set search_path = '' as $$
+  update postern_private.mail m
+  set status = record_mail_outcome.status,
+    last_error = error,
+    finished_at = case when record_mail_outcome.status <> 'queued' then now() end
+  where m.id = mail_id;
+$$;
+
+create or replace function postern_private.replace_mail_templates(templates jsonb) returns void
+language sql as $$
+  delete from postern_private.mail_templates;
+
+  insert into postern_private.mail_templates (filename, source)
+  select t.key, t.value from jsonb_each_text(templates) t;
+$$;
+
+create or replace view postern.mail_deliveries as
+select m.id, m.template, m.recipient, m.status, m.attempts, m.last_error, m.created_at, m.finished_at
+from postern_private.mail m;
+
+comment on view postern.mail_deliveries is 'Each mail, and whether it is queued, sent, failed or expired.';

@@ -1,0 +1,47 @@
+create table postern_private.sessions (
+  id uuid primary key default postern.uuid_v7(),
+  principal_id uuid not null references postern_public.principals on delete cascade,
+  method text not null,
+  client_address inet,
+  user_agent text,
+  created_at timestamptz not null default now(),
+  expires_at timestamptz not null,
+  revoked_at timestamptz
+);
+
+create index on postern_private.sessions (principal_id);
+
+create table postern_private.credentials (
+  hash bytea primary key,
+  kind text not null,
+  principal_id uuid not null references postern_public.principals on delete cascade,
+  session_id uuid references postern_private.sessions on delete cascade,
+  -- When set, the credential works in this organization only, with at most these permissions.
+  organization_id uuid references postern_public.organizations on delete cascade,
+  permissions text[],
+  expires_at timestamptz not null
+);
+
+create index on postern_private.credentials (session_id);
+create index on postern_private.credentials (principal_id);
+
+-- Apart from credentials, so that the gate can never take one for a bearer.
+create table postern_private.refresh_tokens (
+  hash bytea primary key,
+  session_id uuid not null references postern_private.sessions on delete cascade,
+  created_at timestamptz not null default now()
+);
+
+create index on postern_private.refresh_tokens (session_id);
+
+create table postern_private.signing_keys (
+  id text primary key,
+  public_jwk jsonb not null,
+  encrypted_private_key bytea not null,
+  created_at timestamptz not null default now()
+);
+
+alter table postern_private.sessions enable row level security;
+alter table postern_private.credentials enable row level security;
+alter table postern_private.refresh_tokens enable row level security;
+alter table postern_private.signing_keys enable row level security;
