@@ -1,0 +1,50 @@
+import { existsSync } from "node:fs";
+import { join } from "node:path";
+import type { ClientBase } from "pg";
+import { findTemplateProblem } from "../../worker/index.ts";
+import { SetupError } from "../errors.ts";
+import { type Installation, record } from "./engine.ts";
+import { checksum, failureIn, readFiles, readText, runFiles } from "./sql-files.ts";
+
+async function fingerprint(client: ClientBase): Promise<string> {
+  const { rows } = await client.query("select postern_private.app_fingerprint() as fingerprint");
+  return rows[0].fingerprint;
+}
+
+/** Applies the app's functions, policies and mail templates, unless they are in force already. */
+export async function applyAppFiles(
+  client: ClientBase,
+  installed: Installation,
+  appDir: string,
+  schemaChanged: boolean,
+): Promise<void> {
+  const sql = [...readFiles(join(appDir, "db/functions")), ...readFiles(join(appDir, "db/policies"))];
+  const templates = readFiles(join(appDir, "mail"), /\.(txt|html)$/);
+  const appChecksum = checksum([...sql, ...templates]);
+  const isInForce = appChecksum === installed.app_checksum && (await fingerprint(client)) === installed.app_fingerprint;
+  if (isInForce && !schemaChanged) return;
+
+  for (const { path, name, text } of templates) {
+    const problem = findTemplateProblem(name, text);
+    if (problem) throw new SetupError(`${path}: ${problem}`);
+  }
+  await client.query("select postern_private.replace_mail_templates($1)", [
+    Object.fromEntries(templates.map(({ name, text }) => [name, text])),
+  ]);
+
+  const { rows } = await client.query("select postern_private.begin_app_files() as policies");
+  await runFiles(client, sql);
+  await client.query("select postern_private.finish_app_files($1)", [rows[0].policies]).catch((error) => {
+    throw failureIn(join(appDir, "db/policies"), error);
+  });
+  await record(client, "app_checksum", appChecksum);
+  await record(client, "app_fingerprint", await fingerprint(client));
+}
+
+/** Runs db/seed.sql once in a database's life. */
+export async function applySeed(client: ClientBase, installed: Installation, appDir: string): Promise<void> {
+  const path = join(appDir, "db/seed.sql");
+  if (installed.seeded_at || !existsSync(path)) return;
+  await runFiles(client, [{ path, name: "seed.sql", text: readText(path) }]);
+  await record(client, "seeded_at", new Date().toISOString());
+}

@@ -1,0 +1,90 @@
+import { join } from "node:path";
+import type { ClientBase } from "pg";
+import { SetupError } from "../errors.ts";
+import { packageRoot, packageVersion } from "../package-info.ts";
+import { checksum, readFiles, runFiles, type SourceFile } from "./sql-files.ts";
+
+/** The order in which db/functions is applied. A domain may call earlier ones while it loads. */
+const DOMAINS = [
+  "context",
+  "audit",
+  "identity",
+  "mail",
+  "sessions",
+  "tenancy",
+  "sign-in",
+  "rules",
+  "content",
+  "guardrails",
+  "impersonation",
+  "vault",
+  "oidc",
+];
+
+/** What earlier migrates recorded. */
+export interface Installation {
+  migrations: Record<string, string>;
+  version?: string;
+  engine_checksum?: string;
+  app_checksum?: string;
+  app_fingerprint?: string;
+  current_checksum?: string;
+  seeded_at?: string;
+}
+
+/** Postern's own SQL, as this package ships it. */
+export interface Engine {
+  migrations: SourceFile[];
+  functions: SourceFile[];
+  policies: SourceFile[];
+  checksum: string;
+}
+
+export function readEngine(): Engine {
+  const folder = join(packageRoot, "db");
+  const migrations = readFiles(join(folder, "migrations/committed"));
+  const functions = DOMAINS.flatMap((domain) => readFiles(join(folder, "functions", domain)));
+  const policies = readFiles(join(folder, "policies"));
+  return { migrations, functions, policies, checksum: checksum([...migrations, ...functions, ...policies]) };
+}
+
+export async function readInstallation(client: Pick<ClientBase, "query">): Promise<Installation> {
+  const { rowCount } = await client.query("select from pg_namespace where nspname = 'postern_private'");
+  if (!rowCount) return { migrations: {} };
+  const { rows } = await client.query("select postern_private.read_installation() as installation");
+  return rows[0].installation;
+}
+
+export async function record(client: ClientBase, name: keyof Installation, value: string): Promise<void> {
+  await client.query("select postern_private.record_installation($1, $2)", [name, value]);
+}
+
+export function refuseNewerDatabase(engine: Engine, installed: Installation): void {
+  const shipped = new Map(engine.migrations.map((file) => [file.name, checksum([file])]));
+  const isNewerVersion = (installed.version ?? "0").localeCompare(packageVersion, "en", { numeric: true }) > 0;
+  if (isNewerVersion || Object.keys(installed.migrations).some((name) => !shipped.has(name))) {
+    throw new SetupError(
+      `This database was migrated by a newer Postern (${installed.version}) than this one (${packageVersion}). Upgrade Postern.`,
+    );
+  }
+  for (const [name, applied] of Object.entries(installed.migrations)) {
+    if (shipped.get(name) !== applied) {
+      throw new SetupError(`Postern's migration ${name} differs from the one that this database ran.`);
+    }
+  }
+}
+
+/** Brings Postern's own schemas up to date inside the caller's transaction. */
+export async function applyEngine(client: ClientBase, engine: Engine, installed: Installation): Promise<void> {
+  const pending = engine.migrations.filter((file) => !(file.name in installed.migrations));
+  await client.query("set local search_path = ''; set local check_function_bodies = off");
+  await runFiles(client, [...pending, ...engine.functions]);
+  await client.query("select postern_private.reset_privileges()");
+  await runFiles(client, engine.policies);
+  for (const file of pending) {
+    await client.query("select postern_private.record_migration($1, $2)", [file.name, checksum([file])]);
+  }
+  await record(client, "version", packageVersion);
+  await record(client, "engine_checksum", engine.checksum);
+  await client.query("set local search_path to default; set local check_function_bodies to default");
+}

@@ -1,0 +1,86 @@
+import { join } from "node:path";
+import pg from "pg";
+import { installQueue } from "../../worker/index.ts";
+import { SetupError } from "../errors.ts";
+import { packageRoot } from "../package-info.ts";
+import { applyAppFiles, applySeed } from "./app-files.ts";
+import { applyAppMigrations } from "./app-migrations.ts";
+import { applyEngine, type Engine, readEngine, readInstallation, refuseNewerDatabase } from "./engine.ts";
+import { describeDatabaseError, readText } from "./sql-files.ts";
+
+export interface MigrateOptions {
+  appDir?: string | undefined;
+  isProduction?: boolean;
+}
+
+const LOCK = "hashtextextended('postern migrate', 0)";
+const DEADLOCK = "40P01";
+/** A new enum value, or a deferred trigger, that a later migration cannot get past without a commit. */
+const NEEDS_COMMIT = ["55P04", "55006"];
+
+async function requireSupportedServer(client: pg.ClientBase): Promise<void> {
+  const { rows } = await client.query(
+    "select current_setting('server_version_num')::int / 10000 as major, current_setting('server_encoding') as encoding",
+  );
+  const { major, encoding } = rows[0];
+  if (major < 15) throw new SetupError(`Postern needs Postgres 15 or later, and this is ${major}.`);
+  if (encoding !== "UTF8") throw new SetupError(`Postern needs a UTF8 database, and this one is ${encoding}.`);
+}
+
+async function applyAll(
+  client: pg.ClientBase,
+  engine: Engine,
+  options: MigrateOptions,
+  stepwise: boolean,
+): Promise<void> {
+  const { appDir, isProduction = false } = options;
+  const installed = await readInstallation(client);
+  const engineChanged = installed.engine_checksum !== engine.checksum;
+  await client.query("begin");
+  if (engineChanged) await applyEngine(client, engine, installed);
+  if (appDir) {
+    const appChanged = await applyAppMigrations(client, installed, { appDir, isProduction, stepwise });
+    await applyAppFiles(client, installed, appDir, engineChanged || appChanged);
+    if (!isProduction) await applySeed(client, installed, appDir);
+  }
+  await client.query("commit");
+}
+
+async function applyWithRetries(client: pg.ClientBase, engine: Engine, options: MigrateOptions): Promise<void> {
+  let stepwise = false;
+  for (let attempt = 1; ; attempt++) {
+    try {
+      return await applyAll(client, engine, options, stepwise);
+    } catch (error) {
+      await client.query("rollback");
+      const { code = "" } = ((error as Error).cause ?? error) as { code?: string };
+      if (NEEDS_COMMIT.includes(code) && !stepwise) stepwise = true;
+      else if (code !== DEADLOCK || attempt >= 5) throw error;
+    }
+  }
+}
+
+/** Installs or upgrades Postern, and then the app, in one transaction. Callers wait for one another. */
+export async function migrate(pool: pg.Pool, options: MigrateOptions = {}): Promise<void> {
+  const engine = readEngine();
+  const client = await pool.connect();
+  try {
+    await requireSupportedServer(client);
+    await client.query(`select pg_advisory_lock(${LOCK})`);
+    const installed = await readInstallation(client);
+    refuseNewerDatabase(engine, installed);
+    await client.query(readText(join(packageRoot, "db/roles.sql")));
+    await installQueue(pool);
+    await applyWithRetries(client, engine, options).catch(async (error) => {
+      // The queue installs itself outside our transaction, so a failed first install removes it by hand.
+      if (!(await readInstallation(client)).version) await client.query("drop schema postern_jobs cascade");
+      throw error;
+    });
+  } catch (error) {
+    throw error instanceof pg.DatabaseError ? new SetupError(describeDatabaseError(error), { cause: error }) : error;
+  } finally {
+    // Files may have changed session settings, and on the embedded database the session outlives us.
+    await client.query(`reset all; select pg_advisory_unlock(${LOCK})`).catch(() => {});
+    client.release(true);
+  }
+}

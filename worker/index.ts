@@ -1,0 +1,2 @@
+export { installQueue } from "./queue.ts";
+export { findTemplateProblem } from "./templates.ts";
