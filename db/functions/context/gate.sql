@@ -11,7 +11,10 @@ begin
       select e.address
       from postern_public.emails e
       where e.principal_id = p.id and e.is_primary and e.verified_at is not null
-    ) as email
+    ) as email,
+    -- A key, or anything else that is limited to a part of its holder's rights, never runs the platform.
+    c.session_id is not null and c.organization_id is null and c.permissions is null
+      and exists (select from postern_private.superadmins a where a.principal_id = p.id) as is_superadmin
   into holder
   from postern_private.credentials c
   join postern_public.principals p on p.id = c.principal_id
@@ -32,6 +35,7 @@ begin
     'email', holder.email,
     'session_id', holder.session_id,
     'credential_kind', holder.kind,
+    'is_superadmin', holder.is_superadmin,
     'home_id', holder.home_id,
     'bound_organization_id', holder.organization_id,
     'narrowed_to', holder.permissions
