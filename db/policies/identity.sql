@@ -11,6 +11,18 @@ create policy read_known on postern_public.principals for select to postern_app
 create policy read_own on postern_public.emails for select to postern_app
   using (principal_id = (select postern.principal_id()));
 
+-- Those who manage members see each member's primary address.
+create policy read_managed on postern_public.emails for select to postern_app
+  using (
+    is_primary
+    and exists (
+      select
+      from postern_public.memberships m
+      where m.principal_id = emails.principal_id
+        and m.organization_id = (select postern_private.organization_permitting('organizations.manage_members'))
+    )
+  );
+
 -- A dedicated organization's people see its terms only, and everyone else the platform's.
 create policy read_applicable on postern_public.terms for select to postern_app
   using (

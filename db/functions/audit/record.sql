@@ -31,3 +31,18 @@ begin
     request ->> 'id'
   );
 end $$;
+
+-- The same, for an update that may have changed nothing, which is then not recorded.
+create or replace function postern_private.audit_change(
+  action text,
+  entity_id anyelement,
+  before jsonb,
+  after jsonb,
+  organization_id uuid
+) returns void
+language plpgsql as $$
+begin
+  if before is distinct from after then
+    perform postern_private.audit(action, entity_id, before, after, organization_id);
+  end if;
+end $$;

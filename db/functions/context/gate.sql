@@ -5,7 +5,7 @@ language plpgsql stable as $$
 declare
   holder record;
 begin
-  select c.kind, c.session_id, c.permissions, c.organization_id,
+  select c.kind, c.session_id, c.api_key_id, c.permissions, c.organization_id,
     p.id, p.kind as principal_kind, p.blocked_at, p.organization_id as home_id,
     (
       select e.address
@@ -34,6 +34,7 @@ begin
     'principal_kind', holder.principal_kind,
     'email', holder.email,
     'session_id', holder.session_id,
+    'api_key_id', holder.api_key_id,
     'credential_kind', holder.kind,
     'is_superadmin', holder.is_superadmin,
     'home_id', holder.home_id,
@@ -55,6 +56,10 @@ begin
   perform postern_private.set_context(
     caller || postern_private.organization_context(caller, organization_id) || jsonb_build_object('request', request)
   );
+
+  if caller ? 'api_key_id' then
+    perform postern_private.record_key_use((caller ->> 'api_key_id')::uuid);
+  end if;
 end $$;
 
 create or replace function postern.authenticate(

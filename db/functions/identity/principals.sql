@@ -11,6 +11,26 @@ language sql stable as $$
     and e.namespace_id is not distinct from find_user.namespace_id;
 $$;
 
+-- Anyone can claim an address, so only one who proved it is given what is meant for its owner.
+create or replace function postern_private.find_verified_user(address text, namespace_id uuid) returns uuid
+language sql stable as $$
+  select e.principal_id
+  from postern_public.emails e
+  where e.address = find_verified_user.address
+    and e.namespace_id is not distinct from find_verified_user.namespace_id
+    and e.verified_at is not null;
+$$;
+
+create or replace function postern_private.verified_addresses(principal_id uuid) returns text[]
+language sql stable as $$
+  select array(
+    select e.address
+    from postern_public.emails e
+    where e.principal_id = verified_addresses.principal_id and e.verified_at is not null
+    order by e.is_primary desc, e.address
+  );
+$$;
+
 -- Two first sign-ins with one address must end up as one person.
 create or replace function postern_private.lock_address(address text) returns void
 language sql as $$
@@ -32,6 +52,21 @@ begin
 
   perform postern_private.audit('principal.created', user_id, organization_id => insert_user.namespace_id);
   return user_id;
+end $$;
+
+-- For an operator who names someone by address, whether or not they have ever signed in.
+create or replace function postern_private.provision_user(address text, namespace_id uuid) returns uuid
+language plpgsql as $$
+declare
+  user_id uuid;
+begin
+  perform postern_private.lock_address(address);
+  user_id := postern_private.find_verified_user(address, namespace_id);
+
+  if user_id is null and postern_private.find_user(address, namespace_id) is not null then
+    perform postern_private.fail('conflict', 'Someone has claimed this address without verifying it.');
+  end if;
+  return coalesce(user_id, postern_private.insert_user(address, namespace_id, null));
 end $$;
 
 create or replace function postern.create_user(email text) returns uuid

@@ -12,11 +12,16 @@ language sql as $$
 $$;
 
 -- It does the same work for a known and an unknown address, so neither answer nor time tells them apart.
-create or replace function postern_private.request_magic_link(email text, redirect_to text, language text)
-returns jsonb
+create or replace function postern_private.request_magic_link(
+  email text,
+  redirect_to text,
+  language text,
+  organization_id uuid default null
+) returns jsonb
 language plpgsql security definer set search_path = '' as $$
 declare
   address text := postern_private.require_email(email);
+  user_id uuid := postern_private.find_user(address, postern_private.sign_in_namespace(organization_id));
   -- A client over its own limit does not get to use up the address's.
   wait integer := coalesce(
     postern_private.count_sign_in_attempt('magic link client', postern_private.client_network()),
@@ -31,7 +36,8 @@ begin
     'magic-link',
     address,
     language => coalesce(
-      (select p.language from postern_public.principals p where p.id = postern_private.find_user(address, null)),
+      (select p.language from postern_public.principals p where p.id = user_id),
+      postern_private.branding(organization_id) ->> 'language',
       request_magic_link.language
     ),
     link_path => '/auth/magic-link/verify',
@@ -39,8 +45,9 @@ begin
       'magic_link',
       address,
       interval '15 minutes',
-      jsonb_build_object('redirect_to', redirect_to, 'language', language)
-    )
+      jsonb_build_object('redirect_to', redirect_to, 'language', language, 'organization_id', organization_id)
+    ),
+    organization_id => organization_id
   );
   return jsonb_build_object('email', address);
 end $$;
@@ -48,7 +55,7 @@ end $$;
 -- For the confirm page, which names the account so that nobody is lured into someone else's.
 create or replace function postern_private.describe_magic_link(token text) returns jsonb
 language sql stable security definer set search_path = '' as $$
-  select jsonb_build_object('email', t.subject)
+  select jsonb_build_object('email', t.subject, 'brand', postern_private.branding((t.data ->> 'organization_id')::uuid))
   from postern_private.find_token(token, 'magic_link') t
   where t.id is not null;
 $$;
@@ -63,20 +70,9 @@ begin
     return postern_private.refusal('invalid_token');
   end if;
 
-  perform postern_private.lock_address(token.subject);
-
-  -- Anyone can claim an address. Its real owner must not land in the account of one who did.
-  delete from postern_public.emails e
-  where e.address = token.subject and e.namespace_id is null and e.verified_at is null and not e.is_primary;
-
-  user_id := coalesce(
-    postern_private.find_user(token.subject, null),
-    postern_private.insert_user(token.subject, null, token.data ->> 'language')
+  user_id := postern_private.user_for_proved_address(
+    token.subject, (token.data ->> 'organization_id')::uuid, token.data ->> 'language'
   );
-
-  update postern_public.emails e
-  set verified_at = now()
-  where e.principal_id = user_id and e.address = token.subject and e.verified_at is null;
 
   return jsonb_build_object(
     'session_id', postern_private.open_session(user_id, 'magic_link'),

@@ -1,60 +1,73 @@
 -- The gate's step for tenancy: the organization that the request names, else the saved choice,
--- else the first membership, else none.
-create or replace function postern_private.organization_context(caller jsonb, requested_id uuid) returns jsonb
+-- else the first membership, else none. A check that belongs to an organization goes here, since
+-- postern_private.authorize runs this again for whichever one an action touches.
+--
+-- A superadmin gets managed_organization_id, which opens Postern's own tables. Only membership gives
+-- organization_id, which is what opens an app's.
+create or replace function postern_private.organization_context(
+  caller jsonb,
+  requested_id uuid,
+  even_if_suspended boolean default false
+) returns jsonb
 language plpgsql stable as $$
 declare
   caller_id uuid := caller ->> 'principal_id';
+  bound_id uuid := caller ->> 'bound_organization_id';
+  is_superadmin boolean := caller @> '{"is_superadmin": true}';
+  wanted_id uuid := coalesce(requested_id, bound_id);
   rights record;
+  result jsonb := '{}';
 begin
-  select r.*, o.suspended_at into rights
-  from postern_private.member_rights r
-  join postern_public.memberships m using (organization_id, principal_id)
-  join postern_public.organizations o on o.id = r.organization_id
-  left join postern_private.organization_choices c using (organization_id, principal_id)
-  where r.principal_id = caller_id
-    and o.activated_at is not null
-    and (r.organization_id = requested_id or (requested_id is null and o.suspended_at is null))
-  order by c.principal_id is null, m.created_at, m.organization_id
-  limit 1;
+  if wanted_id <> bound_id then
+    perform postern_private.fail('forbidden', 'This credential works in another organization only.');
+  end if;
 
-  if not found and requested_id is null then
-    return '{}';
-  elsif not found then
-    perform postern_private.fail('forbidden', 'You are not a member of that organization.');
-  elsif rights.suspended_at is not null then
+  if wanted_id is null and is_superadmin then
+    select c.organization_id into wanted_id from postern_private.organization_choices c where c.principal_id = caller_id;
+  end if;
+
+  if wanted_id is null then
+    select r.*, false as is_suspended into rights
+    from postern_private.member_rights r
+    join postern_public.organizations o on o.id = r.organization_id
+    where r.principal_id = caller_id and o.activated_at is not null and o.suspended_at is null
+    order by
+      r.organization_id = (select c.organization_id from postern_private.organization_choices c where c.principal_id = caller_id) desc,
+      r.joined_at
+    limit 1;
+  else
+    select r.*, o.suspended_at is not null and not even_if_suspended as is_suspended into rights
+    from postern_private.member_rights r
+    join postern_public.organizations o on o.id = r.organization_id
+    where r.principal_id = caller_id and r.organization_id = wanted_id and o.activated_at is not null;
+  end if;
+
+  if found and not rights.is_suspended then
+    if caller ? 'narrowed_to' then
+      rights.permissions := array(select code from unnest(rights.permissions) as code where caller -> 'narrowed_to' ? code);
+    end if;
+
+    result := jsonb_build_object(
+      'organization_id', rights.organization_id,
+      'roles', rights.roles,
+      'permissions', rights.permissions,
+      'groups', rights.groups,
+      'is_staff', rights.is_staff
+    );
+  elsif wanted_id is null then
+    return result;
+  elsif is_superadmin then
+    if not exists (select from postern_public.organizations o where o.id = wanted_id) then
+      perform postern_private.fail('organization_not_found');
+    end if;
+  elsif found then
     perform postern_private.fail('organization_suspended');
+  else
+    perform postern_private.fail('forbidden', 'You are not a member of that organization.');
   end if;
 
-  return jsonb_build_object(
-    'organization_id', rights.organization_id,
-    'roles', rights.roles,
-    'permissions', rights.permissions,
-    'groups', rights.groups,
-    'is_staff', rights.is_staff
-  );
-end $$;
-
-create or replace function postern_private.own_organization_ids() returns uuid[]
-language sql stable security definer parallel restricted set search_path = '' as $$
-  select array(select m.organization_id from postern_public.memberships m where m.principal_id = (select postern.principal_id()));
-$$;
-
-create or replace function postern_public.switch_organization(organization_id uuid) returns postern_public.organizations
-language plpgsql security definer set search_path = '' as $$
-declare
-  caller_id uuid := postern_private.require_principal();
-begin
-  if organization_id is null then
-    perform postern_private.fail_field('organization_id', 'is required');
+  if is_superadmin then
+    return result || jsonb_build_object('managed_organization_id', coalesce(wanted_id, rights.organization_id));
   end if;
-  perform postern_private.organization_context(postern_private.context(), organization_id);
-
-  insert into postern_private.organization_choices (principal_id, organization_id)
-  values (caller_id, switch_organization.organization_id)
-  on conflict (principal_id) do update set organization_id = excluded.organization_id;
-
-  perform postern_private.audit('organization.switched_to', organization_id, organization_id => organization_id);
-  return (select o from postern_public.organizations o where o.id = organization_id);
+  return result;
 end $$;
-
-comment on function postern_public.switch_organization is 'Saves the organization for requests that name none.';

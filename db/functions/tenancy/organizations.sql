@@ -1,72 +1,112 @@
-create or replace function postern.add_member(organization_id uuid, principal_id uuid, role text) returns uuid
-language plpgsql as $$
-declare
-  role_id uuid := (
-    select r.id from postern_public.roles r where r.organization_id = add_member.organization_id and r.code = role
-  );
+select postern_private.define_setting(
+  'organization_creators', 'users', 'users|superadmins', 'Who may create an organization.'
+);
+
+-- Where an organization's people live: in itself when it is dedicated, or else on the platform, which is null.
+create or replace function postern_private.namespace_of(organization_id uuid) returns uuid
+language plpgsql stable as $$
 begin
-  if role_id is null then
-    perform postern_private.fail('role_not_found');
-  end if;
-
-  insert into postern_public.memberships (organization_id, principal_id)
-  values (add_member.organization_id, add_member.principal_id)
-  on conflict do nothing;
-
-  insert into postern_public.membership_roles values (add_member.organization_id, add_member.principal_id, role_id)
-  on conflict do nothing;
-
-  perform postern_private.refresh_rights(organization_id);
-  perform postern_private.audit(
-    'membership.created', principal_id, after => jsonb_build_object('role', role), organization_id => organization_id
-  );
-  return principal_id;
+  return (select o.id from postern_public.organizations o where o.id = organization_id and o.tenancy_mode = 'dedicated');
 end $$;
 
-create or replace function postern.create_organization(name text, slug text, owner_id uuid) returns uuid
+-- Stores a new organization with its roles and settings. The caller must then give it an owner.
+create or replace function postern_private.insert_organization(profile jsonb) returns postern_public.organizations
 language plpgsql as $$
 declare
-  new_id uuid;
+  created postern_public.organizations;
 begin
-  name := postern_private.trim_spaces(name);
-  slug := lower(postern_private.trim_spaces(slug));
+  -- See postern_private.lock_templates.
+  perform from postern_private.role_templates t where t.code = 'owner' for share;
 
-  if coalesce(length(name), 0) not between 1 and 200 then
-    perform postern_private.fail_field('name', 'must be 1 to 200 characters');
-  elsif coalesce(slug, '') !~ '^[a-z0-9-]{1,63}$' then
-    perform postern_private.fail_field('slug', 'must be 1 to 63 letters, digits and hyphens');
-  end if;
-
-  insert into postern_public.organizations (name, slug, activated_at)
-  values (create_organization.name, create_organization.slug, now())
-  on conflict do nothing
-  returning id into new_id;
+  insert into postern_public.organizations
+  select *
+  from jsonb_populate_record(
+    null::postern_public.organizations,
+    jsonb_build_object('id', postern.uuid_v7(), 'tenancy_mode', 'shared', 'is_platform_locked', false, 'created_at', now())
+      || profile
+  )
+  on conflict (slug) do nothing
+  returning * into created;
 
   if not found then
     perform postern_private.fail('conflict', 'That slug is taken.', '{"slug": "is taken"}');
   end if;
 
-  insert into postern_public.roles (organization_id, code, name, is_system, is_staff)
-  select new_id, t.code, t.name, true, t.is_staff from postern_private.role_templates t;
+  perform postern_private.apply_templates(array[created.id]);
 
-  insert into postern_public.role_permissions (role_id, permission_code)
-  select r.id, p.code
-  from postern_public.roles r, postern_public.permissions p
-  where r.organization_id = new_id and r.code in ('owner', 'admin');
+  insert into postern_public.join_settings (organization_id, default_role_ids)
+  values (created.id, postern_private.find_roles(created.id, '{member}'));
 
-  perform postern_private.audit(
-    'organization.created', new_id, after => jsonb_build_object('name', name, 'slug', slug), organization_id => new_id
-  );
-  perform postern.add_member(new_id, owner_id, 'owner');
-  return new_id;
+  perform postern_private.audit_organization('organization.created', null, created);
+  return created;
 end $$;
 
-create or replace function postern_public.create_organization(name text, slug text) returns postern_public.organizations
+create or replace function postern.create_organization(name text, slug text, owner_id uuid) returns uuid
+language plpgsql as $$
+declare
+  created postern_public.organizations := postern_private.insert_organization(
+    jsonb_build_object('name', name, 'slug', slug, 'activated_at', now())
+  );
+begin
+  perform postern.add_member(created.id, owner_id, 'owner');
+  return created.id;
+end $$;
+
+comment on function postern.create_organization is 'Creates an active, shared organization, and returns its id. It sends no mail.';
+
+create or replace function postern_public.create_organization(
+  name text,
+  slug text,
+  tagline text default null,
+  description text default null,
+  email text default null,
+  phone text default null,
+  website text default null,
+  location text default null,
+  logo_url text default null,
+  icon_url text default null,
+  language_code text default null,
+  tenancy_mode text default null,
+  owner_email text default null,
+  is_draft boolean default null
+) returns postern_public.organizations
 language plpgsql security definer set search_path = '' as $$
 declare
-  new_id uuid := postern.create_organization(name, slug, postern_private.require_principal());
+  owner_id uuid := postern_private.require_person();
+  owner_address text := postern_private.normalize_email(owner_email);
+  created postern_public.organizations;
 begin
-  return (select o from postern_public.organizations o where o.id = new_id);
+  tenancy_mode := coalesce(lower(postern_private.clean_text('tenancy_mode', tenancy_mode, 20)), 'shared');
+  is_draft := coalesce(is_draft, false) or tenancy_mode = 'dedicated';
+
+  if tenancy_mode not in ('shared', 'dedicated') then
+    perform postern_private.fail_field('tenancy_mode', 'must be shared or dedicated');
+  elsif is_draft or owner_email is not null or postern_private.setting('organization_creators') = 'superadmins' then
+    perform postern_private.require_superadmin();
+  elsif postern_private.context() ? 'home_id' then
+    perform postern_private.fail('forbidden', 'This account belongs to one organization, and cannot create another.');
+  end if;
+
+  if owner_address is null and (owner_email is not null or tenancy_mode = 'dedicated') then
+    perform postern_private.fail_field('owner_email', 'must be an email address');
+  end if;
+
+  created := postern_private.insert_organization(jsonb_build_object(
+    'name', name, 'slug', slug, 'tagline', tagline, 'description', description, 'email', email, 'phone', phone,
+    'website', website, 'location', location, 'logo_url', logo_url, 'icon_url', icon_url, 'language_code', language_code,
+    'tenancy_mode', tenancy_mode, 'activated_at', case when not is_draft then now() end
+  ));
+
+  if owner_address is not null then
+    owner_id := postern_private.provision_user(owner_address, postern_private.namespace_of(created.id));
+  end if;
+  perform postern.add_member(created.id, owner_id, 'owner');
+
+  if not is_draft then
+    perform postern_private.welcome_owners(created);
+  end if;
+  return created;
 end $$;
 
-comment on function postern_public.create_organization is 'Creates an organization, with you as its owner.';
+comment on function postern_public.create_organization is
+  'Creates an organization, with you as its owner. A superadmin can name another owner, or make it a draft or dedicated.';

@@ -33,6 +33,7 @@ create table postern_public.emails (
 create unique index emails_one_holder on postern_public.emails (address, namespace_id) nulls not distinct;
 create unique index emails_one_primary on postern_public.emails (principal_id) where is_primary;
 create index on postern_public.emails (principal_id);
+create index on postern_public.emails (namespace_id) where namespace_id is not null;
 
 comment on table postern_public.emails is 'A person''s addresses, in lower case and with the domain in ASCII.';
 comment on column postern_public.emails.namespace_id is

@@ -3,4 +3,8 @@ create table postern_private.superadmins (
   created_at timestamptz not null default now()
 );
 
+create type postern_public.superadmin as (principal_id uuid, email text, created_at timestamptz);
+
+comment on type postern_public.superadmin is 'A person who manages every organization.';
+
 alter table postern_private.superadmins enable row level security;

@@ -1,0 +1,76 @@
+-- Nobody grants, or takes away, what they do not hold.
+
+-- A narrowed key has its holder's roles, but not the authority that comes with these two.
+create or replace function postern_private.has_authority(caller jsonb, role text) returns boolean
+language sql immutable
+return coalesce(caller -> 'roles' ?| array['owner', role], false) and not caller ? 'narrowed_to';
+
+-- What these roles and permissions give that the caller lacks, in words, or null.
+create or replace function postern_private.missing_rights(caller jsonb, role_ids uuid[], permissions text[] default '{}')
+returns text
+language plpgsql stable as $$
+declare
+  held_ids uuid[] := postern_private.expand_roles(role_ids);
+begin
+  if caller @> '{"is_superadmin": true}' then
+    return null;
+  end if;
+
+  return coalesce(
+    (
+      select 'the role ' || r.code
+      from postern_public.roles r
+      where r.id = any (held_ids)
+        and case
+          when r.code in ('owner', 'admin') then not postern_private.has_authority(caller, r.code)
+          else r.is_staff and not caller @> '{"is_staff": true}'
+        end
+      order by r.rank
+      limit 1
+    ),
+    (
+      select 'the permission ' || min(code)
+      from unnest(permissions || postern_private.role_permission_codes(held_ids)) as code
+      where not coalesce(caller -> 'permissions' ? code, false)
+    )
+  );
+end $$;
+
+create or replace function postern_private.require_holding(caller jsonb, role_ids uuid[], permissions text[] default '{}')
+returns void
+language plpgsql stable as $$
+declare
+  missing text := postern_private.missing_rights(caller, role_ids, permissions);
+begin
+  if missing is not null then
+    perform postern_private.fail('forbidden', format('This involves %s, which you do not hold.', missing));
+  end if;
+end $$;
+
+-- For acting on a member: the caller must hold all that the member does.
+create or replace function postern_private.require_holding_member(caller jsonb, organization_id uuid, principal_id uuid)
+returns void
+language sql stable as $$
+  select postern_private.require_holding(caller, r.role_ids)
+  from postern_private.member_rights r
+  where r.organization_id = require_holding_member.organization_id and r.principal_id = require_holding_member.principal_id;
+$$;
+
+-- Called after a change, with what authorize_change returned before it. Rules can test for a role that
+-- has no permissions, and a superadmin passes every other check, so this is what keeps either from
+-- opening an app's data to themselves.
+create or replace function postern_private.refuse_self_promotion(caller jsonb, organization_id uuid) returns void
+language plpgsql stable as $$
+declare
+  before jsonb := caller -> 'rights_before';
+  after jsonb := postern_private.rights_of(organization_id, (caller ->> 'principal_id')::uuid);
+  has_gained boolean := case
+    when after is null or postern_private.has_authority(caller, 'owner') then false
+    when postern_private.has_authority(caller, 'admin') then after -> 'roles' ? 'owner'
+    else not before @> (after - case when caller ? 'managed_organization_id' then '{}' else '{groups}' end::text[])
+  end;
+begin
+  if has_gained then
+    perform postern_private.fail('forbidden', 'You cannot add to your own access. Ask an owner or an admin.');
+  end if;
+end $$;

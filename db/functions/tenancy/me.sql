@@ -1,0 +1,83 @@
+create or replace function postern_public.me() returns postern_public.caller
+language plpgsql stable security definer set search_path = '' as $$
+declare
+  caller jsonb := postern_private.context();
+  bound_id uuid := caller ->> 'bound_organization_id';
+  me postern_public.caller;
+begin
+  me.id := caller ->> 'principal_id';
+
+  if me.id is null then
+    perform postern_private.fail('unauthorized');
+  end if;
+
+  me.kind := caller ->> 'principal_kind';
+  me.confirmed := caller ? 'email';
+  me.is_superadmin := caller @> '{"is_superadmin": true}';
+  me.platform_roles := case when me.is_superadmin then '{superadmin}' else '{}' end;
+  me.current_organization_id := coalesce(caller ->> 'organization_id', caller ->> 'managed_organization_id');
+  me.current_role_code := coalesce(caller #>> '{roles,0}', '');
+  me.is_staff_at_current_org := caller @> '{"is_staff": true}';
+  me.is_customer_at_current_org := caller @> '{"is_staff": false}';
+
+  select p.display_name,
+    coalesce(caller ->> 'email', (select e.address from postern_public.emails e where e.principal_id = p.id and e.is_primary)),
+    coalesce(
+      (select s.created_at from postern_private.sessions s where s.id = (caller ->> 'session_id')::uuid),
+      (select u.last_used_at from postern_public.api_key_uses u where u.api_key_id = (caller ->> 'api_key_id')::uuid)
+    ),
+    array(select jsonb_array_elements_text(caller -> 'roles')),
+    array(select jsonb_array_elements_text(caller -> 'permissions')),
+    array(
+      select (r.organization_id, r.role_ids[1], r.roles[1], r.roles)::postern_public.caller_membership
+      from postern_private.member_rights r
+      join postern_public.organizations o on o.id = r.organization_id
+      where r.principal_id = p.id and o.activated_at is not null and o.id = coalesce(bound_id, o.id)
+      order by r.joined_at
+    )
+  into me.display_name, me.email, me.last_activity, me.current_roles, me.current_permissions, me.memberships
+  from postern_public.principals p
+  where p.id = me.id;
+
+  return me;
+end $$;
+
+comment on function postern_public.me is 'Who you are, your memberships, and what you hold in the current organization.';
+
+create or replace function postern_public.has_permission(permission text) returns boolean
+language plpgsql stable security definer set search_path = '' as $$
+begin
+  perform postern_private.require_principal();
+  return postern.has_permission(permission);
+end $$;
+
+comment on function postern_public.has_permission is 'Whether you hold this permission in the current organization.';
+
+create or replace function postern_private.choose_organization(principal_id uuid, organization_id uuid) returns void
+language plpgsql as $$
+begin
+  insert into postern_private.organization_choices as c (principal_id, organization_id)
+  values (principal_id, organization_id)
+  on conflict on constraint organization_choices_pkey do update
+  set organization_id = excluded.organization_id
+  where c.organization_id <> excluded.organization_id;
+
+  -- Where they came from is left out: it is not this organization's to know.
+  if found then
+    perform postern_private.audit(
+      'organization.switched_to', organization_id, '{"is_current": false}', '{"is_current": true}', organization_id, principal_id
+    );
+  end if;
+end $$;
+
+create or replace function postern_public.switch_organization(organization_id uuid) returns postern_public.organizations
+language plpgsql security definer set search_path = '' as $$
+declare
+  caller_id uuid := postern_private.require_person();
+begin
+  perform postern_private.authorize(organization_id);
+  perform postern_private.choose_organization(caller_id, organization_id);
+  return (select o from postern_public.organizations o where o.id = organization_id);
+end $$;
+
+comment on function postern_public.switch_organization is 'Saves the organization for requests that name none.';
