@@ -14,7 +14,7 @@ export interface PrincipalOptions {
  */
 export function withPrincipal<T>(
   pool: Pool,
-  credential: string,
+  credential: string | undefined,
   work: (client: PoolClient) => T | Promise<T>,
   options: PrincipalOptions = {},
 ): Promise<T> {

@@ -1,2 +1,5 @@
+export { type Inbox, startInbox } from "./inbox.ts";
 export { installQueue } from "./queue.ts";
-export { findTemplateProblem } from "./templates.ts";
+export { startWorker } from "./run.ts";
+export { smtpDelivery } from "./smtp.ts";
+export { BUILT_IN_LANGUAGES, findTemplateProblem } from "./templates.ts";

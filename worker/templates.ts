@@ -17,6 +17,8 @@ const builtIn: Templates = Object.fromEntries(
   readdirSync(folder).map((name) => [name, readFileSync(join(folder, name), "utf8")]),
 );
 
+export const BUILT_IN_LANGUAGES: string[] = ["en", "nl"];
+
 const SUBJECT_AND_BODY = /^\s*Subject:[ \t]*(\S.*)\n+([\s\S]*)$/i;
 const BUTTON = /^(.+):\n(\S+)$/;
 

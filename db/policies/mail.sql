@@ -1,3 +1,4 @@
+grant execute on function postern_private.app_mail_languages to postern_gateway;
 grant execute on function postern_private.prepare_mail, postern_private.record_mail_outcome to postern_worker;
 
 -- The worker runs the whole job queue, and nobody else sees it.

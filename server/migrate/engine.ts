@@ -74,6 +74,19 @@ export function refuseNewerDatabase(engine: Engine, installed: Installation): vo
   }
 }
 
+/** For the parts that do not migrate. */
+export async function requireMigrated(client: Pick<ClientBase, "query">): Promise<void> {
+  const engine = readEngine();
+  const installed = await readInstallation(client).catch((error) => {
+    if (error.code !== "42501") throw error;
+    throw new SetupError("The login in DATABASE_URL must hold postern_gateway to serve, or postern_worker to work.");
+  });
+  refuseNewerDatabase(engine, installed);
+  if (installed.engine_checksum !== engine.checksum) {
+    throw new SetupError("The database is not up to date with this version of Postern. Run `postern migrate` first.");
+  }
+}
+
 /** Brings Postern's own schemas up to date inside the caller's transaction. */
 export async function applyEngine(client: ClientBase, engine: Engine, installed: Installation): Promise<void> {
   const pending = engine.migrations.filter((file) => !(file.name in installed.migrations));

@@ -1,4 +1,5 @@
-import { join } from "node:path";
+import { existsSync } from "node:fs";
+import { join, resolve } from "node:path";
 import pg from "pg";
 import { installQueue } from "../../worker/index.ts";
 import { SetupError } from "../errors.ts";
@@ -17,6 +18,14 @@ const LOCK = "hashtextextended('postern migrate', 0)";
 const DEADLOCK = "40P01";
 /** A new enum value, or a deferred trigger, that a later migration cannot get past without a commit. */
 const NEEDS_COMMIT = ["55P04", "55006"];
+
+export function findAppDir(given: string | undefined): string | undefined {
+  const appDir = given === undefined ? undefined : resolve(given);
+  if (appDir && !existsSync(join(appDir, "db"))) {
+    throw new SetupError(`${appDir} is not an app directory: it has no db folder. \`postern init\` writes one.`);
+  }
+  return appDir;
+}
 
 async function requireSupportedServer(client: pg.ClientBase): Promise<void> {
   const { rows } = await client.query(

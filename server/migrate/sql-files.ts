@@ -1,5 +1,5 @@
 import { createHash } from "node:crypto";
-import { existsSync, readdirSync, readFileSync } from "node:fs";
+import { existsSync, readdirSync, readFileSync, statSync } from "node:fs";
 import { join, sep } from "node:path";
 import pg from "pg";
 import { SetupError } from "../errors.ts";
@@ -13,6 +13,7 @@ export interface SourceFile {
 
 /** Reads a text file as editors save it: UTF-8 with or without a byte-order mark, or UTF-16 with one. */
 export function readText(path: string): string {
+  if (!statSync(path, { throwIfNoEntry: false })?.isFile()) throw new SetupError(`There is no file ${path}.`);
   const bytes = readFileSync(path);
   const encoding = { fffe: "utf-16le", feff: "utf-16be" }[bytes.subarray(0, 2).toString("hex")] ?? "utf-8";
   const notText = new SetupError(`${path} is not UTF-8 text. Save it as UTF-8.`);

@@ -86,6 +86,13 @@ language sql as $$
   select t.key, t.value from jsonb_each_text(templates) t;
 $$;
 
+create or replace function postern_private.app_mail_languages() returns text[]
+language sql stable security definer set search_path = '' as $$
+  select array(
+    select distinct split_part(t.filename, '.', 2) from postern_private.mail_templates t where t.filename like '%.txt'
+  );
+$$;
+
 create or replace view postern.mail_deliveries as
 select m.id, m.template, m.recipient, m.status, m.attempts, m.last_error, m.created_at, m.finished_at
 from postern_private.mail m;

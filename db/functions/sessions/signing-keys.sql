@@ -5,13 +5,17 @@ language sql stable security definer set search_path = '' as $$
 $$;
 
 -- Servers that start together each offer a key, and the first one wins.
-create or replace function postern_private.offer_signing_key(id text, public_jwk jsonb, encrypted_private_key bytea)
-returns void
+create or replace function postern_private.offer_signing_key(
+  id text,
+  public_jwk jsonb,
+  encrypted_private_key bytea,
+  keys_seen integer
+) returns void
 language plpgsql security definer set search_path = '' as $$
 begin
   perform pg_advisory_xact_lock(hashtextextended('postern signing keys', 0));
 
-  if not exists (select from postern_private.signing_keys) then
+  if (select count(*) from postern_private.signing_keys) = keys_seen then
     insert into postern_private.signing_keys (id, public_jwk, encrypted_private_key)
     values (offer_signing_key.id, offer_signing_key.public_jwk, offer_signing_key.encrypted_private_key);
 

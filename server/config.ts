@@ -1,0 +1,145 @@
+import { isIP, isIPv6 } from "node:net";
+import { resolve } from "node:path";
+import addressparser from "nodemailer/lib/addressparser";
+import proxyaddr from "proxy-addr";
+import { SetupError } from "./errors.ts";
+
+export type Environment = Record<string, string | undefined>;
+
+interface Variable<T> {
+  name: string;
+  /** Completes "NAME must be ...". Values are never echoed, since some hold passwords. */
+  expected: string;
+  /** Gives undefined, or throws, for a value that is not valid. */
+  parse: (text: string) => T | undefined;
+}
+
+function variable<T>(name: string, expected: string, parse: Variable<T>["parse"]): Variable<T> {
+  return { name, expected, parse };
+}
+
+function listOf<T>(parse: Variable<T>["parse"]): Variable<T[]>["parse"] {
+  return (text) => {
+    const items = text
+      .split(/[\s,]+/)
+      .filter(Boolean)
+      .map(parse);
+    return items.includes(undefined) ? undefined : (items as T[]);
+  };
+}
+
+function matching(pattern: RegExp): Variable<string>["parse"] {
+  return (text) => (pattern.test(text) ? text : undefined);
+}
+
+function plainUrl(text: string): URL | undefined {
+  const url = new URL(text);
+  return url.username || url.password || url.search || url.hash || text.includes("*") ? undefined : url;
+}
+
+function webUrl(text: string): URL | undefined {
+  return /^https?:\/\//i.test(text) ? plainUrl(text) : undefined;
+}
+
+export const VARIABLES = {
+  databaseUrl: variable("DATABASE_URL", "a postgres:// URL", matching(/^postgres(ql)?:\/\//i)),
+  dataDir: variable("POSTERN_DATA_DIR", "a path", (text) => text),
+  host: variable("HOST", "an IP address or a host name", (text) => (isIP(text) ? text : matching(/^[\w.-]+$/)(text))),
+  port: variable("PORT", "a number from 0 to 65535", (text) =>
+    /^\d+$/.test(text) && +text < 65536 ? +text : undefined,
+  ),
+  url: variable("POSTERN_URL", "an http:// or https:// URL", (text) => webUrl(text)?.href.replace(/\/+$/, "")),
+  appName: variable("POSTERN_APP_NAME", "one line of at most 100 characters", matching(/^.{1,100}$/)),
+  schemas: variable(
+    "POSTERN_SCHEMAS",
+    "a comma-separated list of the app's own schemas",
+    listOf(matching(/^(?!postern$|postern_(private|public|jobs)$|pg_)/)),
+  ),
+  secret: variable("POSTERN_SECRET", "64 hex digits, as from `openssl rand -hex 32`", matching(/^[0-9a-f]{64}$/i)),
+  smtpUrl: variable("SMTP_URL", "an smtp:// or smtps:// URL", (text) =>
+    /^smtps?:\/\//i.test(text) && new URL(text).hostname ? text : undefined,
+  ),
+  mailFrom: variable("MAIL_FROM", 'an address, or "Name <address>"', (text) => {
+    const [sender, ...others] = addressparser(text);
+    return sender?.address?.includes("@") && others.length === 0 && !/[\r\n]/.test(text) ? text : undefined;
+  }),
+  trustedProxies: variable(
+    "POSTERN_TRUSTED_PROXIES",
+    "a comma-separated list of CIDRs",
+    listOf((text) => proxyaddr.compile(text) && text),
+  ),
+  corsOrigins: variable(
+    "POSTERN_CORS_ORIGINS",
+    "a comma-separated list of origins, such as https://app.example.com",
+    listOf((text) => (webUrl(text)?.pathname === "/" ? new URL(text).origin : undefined)),
+  ),
+  redirectUrls: variable(
+    "POSTERN_REDIRECT_URLS",
+    "a comma-separated list of URLs without a query or a wildcard",
+    listOf((text) => (plainUrl(text)?.host ? text : undefined)),
+  ),
+  logLevel: variable("POSTERN_LOG_LEVEL", "one of debug, info, warn, error and silent", (text) =>
+    matching(/^(debug|info|warn|error|silent)$/)(text.toLowerCase()),
+  ),
+};
+
+function read<T>(env: Environment, { name, expected, parse }: Variable<T>): T | undefined {
+  // Some env files keep the quotes around a value.
+  const text = env[name]?.trim().replace(/^(["'])([^"']*)\1$/, "$2");
+  if (!text) return undefined;
+  try {
+    const value = parse(text);
+    if (value !== undefined) return value;
+  } catch {}
+  throw new SetupError(`${name} must be ${expected}.`);
+}
+
+export interface Config {
+  isProduction: boolean;
+  databaseUrl: string | undefined;
+  dataDir: string;
+  host: string;
+  port: number;
+  /** The public address, without a trailing slash. */
+  url: string;
+  /** The path of `url`, with which every link starts. Empty at the root. */
+  basePath: string;
+  appName: string;
+  schemas: string[];
+  secret: string | undefined;
+  smtpUrl: string | undefined;
+  mailFrom: string | undefined;
+  trustedProxies: string[];
+  corsOrigins: string[];
+  redirectUrls: string[];
+  logLevel: string;
+}
+
+function localUrl(host: string, port: number): string {
+  const reachable = ["0.0.0.0", "::"].includes(host) ? "127.0.0.1" : host;
+  return `http://${isIPv6(reachable) ? `[${reachable}]` : reachable}:${port}`;
+}
+
+export function readConfig(env: Environment): Config {
+  const host = read(env, VARIABLES.host) ?? "127.0.0.1";
+  const port = read(env, VARIABLES.port) ?? 3000;
+  const url = read(env, VARIABLES.url) ?? localUrl(host, port);
+  return {
+    isProduction: env.NODE_ENV?.trim().toLowerCase() === "production",
+    databaseUrl: read(env, VARIABLES.databaseUrl),
+    dataDir: resolve(read(env, VARIABLES.dataDir) ?? ".postern"),
+    host,
+    port,
+    url,
+    basePath: new URL(url).pathname.replace(/\/$/, ""),
+    appName: read(env, VARIABLES.appName) ?? "Postern",
+    schemas: read(env, VARIABLES.schemas) ?? ["app"],
+    secret: read(env, VARIABLES.secret),
+    smtpUrl: read(env, VARIABLES.smtpUrl),
+    mailFrom: read(env, VARIABLES.mailFrom),
+    trustedProxies: read(env, VARIABLES.trustedProxies) ?? [],
+    corsOrigins: read(env, VARIABLES.corsOrigins) ?? [],
+    redirectUrls: read(env, VARIABLES.redirectUrls) ?? [],
+    logLevel: read(env, VARIABLES.logLevel) ?? "info",
+  };
+}

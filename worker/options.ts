@@ -1,0 +1,23 @@
+import type { Pool } from "pg";
+import type { Logger } from "pino";
+import type { RenderedMail } from "./templates.ts";
+
+export interface OutgoingMail extends RenderedMail {
+  to: string;
+  senderName: string;
+}
+
+/** Hands a mail over. An error with a `responseCode` of 500 or more is final, and any other is retried. */
+export type Deliver = (mail: OutgoingMail) => Promise<void>;
+
+/** All that the worker knows of the outside. */
+export interface WorkerOptions {
+  pool: Pool;
+  usesPreparedStatements: boolean;
+  log: Logger;
+  /** The server's public address, for links. */
+  url: string;
+  appName: string;
+  deliver: Deliver;
+  digestCode(code: string): Buffer;
+}
