@@ -1,0 +1,12 @@
+// `npm start` runs the example, and `npm start -- DIR` another app.
+import { join, resolve } from "node:path";
+
+const [first, ...rest] = process.argv.slice(2);
+const namesApp = first !== undefined && !first.startsWith("-");
+const appDir = namesApp ? resolve(process.env.INIT_CWD ?? ".", first) : resolve("examples/blog");
+
+// Two apps cannot share a database, so another app keeps its data in its own folder.
+if (appDir !== resolve("examples/blog")) process.env.POSTERN_DATA_DIR ||= join(appDir, ".postern");
+
+process.argv.splice(2, Infinity, "start", appDir, ...(namesApp ? rest : process.argv.slice(2)));
+await import("../server/cli/main.ts");

@@ -1,0 +1,13 @@
+import type { Pool } from "pg";
+import { readConfig } from "../config.ts";
+import { openDatabase } from "../database/open.ts";
+
+/** For a command that uses the database and ends. It joins a running server's embedded database. */
+export async function withDatabase<T>(work: (pool: Pool) => Promise<T>): Promise<T> {
+  const database = await openDatabase(readConfig(process.env), { mayJoin: true });
+  try {
+    return await work(database.pool);
+  } finally {
+    await database.close();
+  }
+}

@@ -1,0 +1,34 @@
+#!/usr/bin/env node
+import "../polyfills.ts";
+import { Command } from "commander";
+import pg from "pg";
+import { fromDatabase, PosternError, SetupError } from "../errors.ts";
+import { describeDatabaseError } from "../migrate/sql-files.ts";
+import { packageVersion } from "../package-info.ts";
+import { addInitCommand } from "./init.ts";
+import { addRunCommands } from "./run.ts";
+import { addSqlCommand } from "./sql.ts";
+
+const program = new Command("postern")
+  .description("Identity, tenancy and authorization for Postgres.")
+  .version(packageVersion)
+  .showHelpAfterError("(add --help for usage)")
+  .addHelpText("after", "\nConfiguration comes from the environment: see docs/configuration.md.");
+
+addRunCommands(program);
+addInitCommand(program);
+addSqlCommand(program);
+
+function describe(error: unknown): string {
+  if (error instanceof PosternError) return `${error.message} (${error.code})`;
+  if (error instanceof SetupError) return error.message;
+  if (error instanceof pg.DatabaseError) return describeDatabaseError(error);
+  return error instanceof Error ? (error.stack ?? error.message) : String(error);
+}
+
+try {
+  await program.parseAsync();
+} catch (error) {
+  console.error(`postern: ${describe(fromDatabase(error))}`);
+  process.exitCode = 1;
+}

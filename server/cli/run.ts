@@ -1,0 +1,55 @@
+import type { Command } from "commander";
+import { readConfig } from "../config.ts";
+import { openDatabase } from "../database/open.ts";
+import type { Parts } from "../runtime.ts";
+import type { Standalone } from "../standalone.ts";
+
+function announce({ config, inboxUrl, handler }: Standalone): void {
+  const lines = [
+    handler && ["Sign in", `${config.url}/`],
+    inboxUrl && ["Inbox", inboxUrl],
+    handler && (config.isProduction ? ["GraphQL", `${config.url}/graphql`] : ["GraphiQL", `${config.url}/graphiql`]),
+    !config.databaseUrl && ["Data", `${config.dataDir} (embedded: for development and trials)`],
+  ].filter((line) => Array.isArray(line));
+  const details = lines.map(([label = "", value]) => `  ${label.padEnd(10)}${value}\n`).join("");
+  console.log(`${handler ? "Postern" : "Postern's worker"} is ready.\n\n${details}`);
+}
+
+async function runUntilStopped(parts: Parts): Promise<void> {
+  // Unset, it makes PostGraphile print advice that is meant for plugin authors.
+  process.env.GRAPHILE_ENV ??= "production";
+  // Loaded here, so that the other commands start quickly.
+  const { startStandalone } = await import("../standalone.ts");
+  const running = await startStandalone(process.env, parts);
+  // npm passes on a Ctrl-C that the terminal has already sent, so a repeat must not cut the draining short.
+  const stopped = new Promise((resolve) => process.on("SIGINT", resolve).on("SIGTERM", resolve));
+  announce(running);
+  await stopped;
+  await running.close();
+}
+
+async function migrateOnly(given: string | undefined): Promise<void> {
+  const { findAppDir, migrate } = await import("../migrate/migrate.ts");
+  const appDir = findAppDir(given);
+  const config = readConfig(process.env);
+  const database = await openDatabase(config);
+  await migrate(database.pool, { appDir, isProduction: config.isProduction }).finally(database.close);
+  console.log("The database is up to date.");
+}
+
+export function addRunCommands(program: Command): void {
+  const withAppDir = (name: string): Command =>
+    program.command(name).argument("[APP_DIR]", "the app's folder, which holds db/migrations and db/policies");
+
+  withAppDir("start")
+    .description("migrate, then run the server and the worker")
+    .action((appDir?: string) => runUntilStopped({ appDir, migrate: true, serve: "alone", work: true }));
+  withAppDir("migrate").description("install or upgrade Postern, and apply the app's files").action(migrateOnly);
+  withAppDir("serve")
+    .description("run the server alone")
+    .action((appDir?: string) => runUntilStopped({ appDir, migrate: false, serve: "alone", work: false }));
+  program
+    .command("work")
+    .description("run the worker alone")
+    .action(() => runUntilStopped({ migrate: false, serve: false, work: true }));
+}

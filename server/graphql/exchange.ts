@@ -1,0 +1,65 @@
+import type { Request } from "express";
+import type { PoolClient, QueryConfig } from "pg";
+import type { WithPgClient } from "postgraphile/@dataplan/pg";
+import { makeWithPgClientViaPgClientAlreadyInTransaction } from "postgraphile/adaptors/pg";
+import { PosternError } from "../errors.ts";
+import { readCredential } from "../http/credentials.ts";
+import { asCaller } from "../http/gate.ts";
+import { servicesOf } from "../http/visit.ts";
+
+declare global {
+  namespace Grafast {
+    interface Context {
+      exchange: Exchange;
+    }
+  }
+}
+
+/** PostGraphile names its statements only on a client whose connection it can see. */
+function withoutPreparedStatements(client: PoolClient): PoolClient {
+  const bound = (["query", "addListener", "removeListener"] as const).map((name) => [name, client[name].bind(client)]);
+  return Object.fromEntries(bound);
+}
+
+/** One GraphQL request's use of the database. Each of its transactions passes the gate anew. */
+export class Exchange {
+  readonly request: Request;
+  #refusal: unknown;
+  #wasAdmitted = false;
+  #writeTarget: QueryConfig | undefined;
+
+  constructor(request: Request) {
+    this.request = request;
+  }
+
+  /** The next transaction must change the row that `target` finds. Mutations run one at a time. */
+  expectWrite(target: QueryConfig): void {
+    this.#writeTarget = { text: target.text, values: target.values };
+  }
+
+  readonly withPgClient: WithPgClient = async (_settings, work) => {
+    const { usesPreparedStatements } = servicesOf(this.request).database;
+    const target = this.#writeTarget;
+    this.#writeTarget = undefined;
+    try {
+      return await asCaller(this.request, async (client) => {
+        this.#wasAdmitted = true;
+        const usable = usesPreparedStatements ? client : withoutPreparedStatements(client);
+        const result = await makeWithPgClientViaPgClientAlreadyInTransaction(usable, true)(null, work);
+        if (!target || (result as { rowCount?: number }).rowCount !== 0) return result;
+        // A row that the caller cannot see must look like one that does not exist.
+        throw new PosternError((await client.query(target)).rowCount ? "forbidden" : "not_found");
+      });
+    } catch (error) {
+      this.#refusal ??= error;
+      throw error;
+    }
+  };
+
+  /** Throws what the gate said if it let nothing in. A bad credential is refused even where no table is read. */
+  async requireAdmission(): Promise<void> {
+    if (this.#wasAdmitted) return;
+    if (this.#refusal) throw this.#refusal;
+    if (readCredential(this.request) !== undefined) await asCaller(this.request, () => {});
+  }
+}

@@ -1,0 +1,37 @@
+import { type PgCodecWithAttributes, type PgResource, sqlValueWithCodec } from "postgraphile/@dataplan/pg";
+import { context, sideEffect } from "postgraphile/grafast";
+import { type SQL, sql } from "postgraphile/pg-sql2";
+import type { Exchange } from "./exchange.ts";
+
+/** A query for the row that a mutation's input names. */
+function findRow(resource: PgResource, input: Record<string, unknown>, inflection: GraphileBuild.Inflection): SQL {
+  const codec = resource.codec as PgCodecWithAttributes;
+  const conditions = Object.entries(codec.attributes).flatMap(([attributeName, attribute]) => {
+    const value = input[inflection.attribute({ attributeName, codec })];
+    return value === undefined
+      ? []
+      : sql`${sql.identifier(attributeName)} = ${sqlValueWithCodec(value, attribute.codec)}`;
+  });
+  return sql`select from ${resource.from as SQL} where ${sql.join(conditions, " and ")}`;
+}
+
+/** Row-level security skips the rows that a caller may not change, which would pass for a success. */
+export const RefusedWritesPlugin: GraphileConfig.Plugin = {
+  name: "PosternRefusedWritesPlugin",
+  schema: {
+    hooks: {
+      GraphQLObjectType_fields_field(field, { inflection }, { scope }) {
+        const { plan } = field;
+        const resource = scope.pgFieldResource;
+        if (!plan || !resource || !(scope.isPgUpdateMutation || scope.isPgDeleteMutation)) return field;
+        field.plan = (parent, args, info) => {
+          sideEffect([context().get("exchange"), args.getRaw("input")], ([exchange, input]) =>
+            (exchange as Exchange).expectWrite(sql.compile(findRow(resource, input, inflection))),
+          );
+          return plan(parent, args, info);
+        };
+        return field;
+      },
+    },
+  },
+};

@@ -1,0 +1,72 @@
+import { type Request, type RequestHandler, Router } from "express";
+import { execute, type JSONObject, stringifyPayload } from "postgraphile/grafast";
+import type { SchemaResult } from "postgraphile/graphile-build";
+import { type ExecutionResult, GraphQLError, getOperationAST } from "postgraphile/graphql";
+import { PosternError } from "../errors.ts";
+import { wantsPage } from "../http/errors.ts";
+import { pathTo, seeOther } from "../http/redirects.ts";
+import { visitOf } from "../http/visit.ts";
+import type { Services } from "../services.ts";
+import { documentReader } from "./documents.ts";
+import { formatError } from "./errors.ts";
+import { Exchange } from "./exchange.ts";
+import { graphiqlRoutes } from "./graphiql.ts";
+import { refuseCostlyOperation } from "./limits.ts";
+import { readParameters } from "./parameters.ts";
+import { buildSchema } from "./schema.ts";
+
+const GRAPHQL_RESPONSE = "application/graphql-response+json";
+
+function graphqlHandler({ schema, resolvedPreset }: SchemaResult): RequestHandler {
+  const readDocument = documentReader(schema);
+
+  async function run(request: Request): Promise<ExecutionResult> {
+    const { query, operationName, variableValues } = readParameters(request);
+    const checked = readDocument(query);
+    if (checked.errors) return checked;
+    const kind = getOperationAST(checked.document, operationName)?.operation;
+    if (!kind || !schema.getRootType(kind)) return { errors: [new GraphQLError("There is no such operation to run.")] };
+    if (kind !== "query" && request.method !== "POST") {
+      request.res?.setHeader("Allow", "POST");
+      throw new PosternError("method_not_allowed", { message: "Send a mutation with POST." });
+    }
+
+    const operation = { schema, document: checked.document, operationName, variableValues };
+    refuseCostlyOperation(operation);
+    // The only way to the database that a plan is given is the one that passes the gate.
+    const exchange = new Exchange(request);
+    const contextValue = { exchange, withPgClient: exchange.withPgClient, pgSettings: null };
+    const result = await execute({ ...operation, contextValue, resolvedPreset, outputDataAsString: true });
+    await exchange.requireAdmission();
+    return result as ExecutionResult;
+  }
+
+  return async (request, response) => {
+    const type = request.accepts("application/json", GRAPHQL_RESPONSE) || "application/json";
+    const { data, errors } = await run(request);
+    const payload = { data, errors: errors?.map((error) => formatError(error, visitOf(request))) };
+    // Under the older media type, a request that is well formed gets a 200 whatever is wrong with its query.
+    response.status(data === undefined && type === GRAPHQL_RESPONSE ? 400 : 200);
+    response.type(type).send(stringifyPayload(payload as unknown as JSONObject, true));
+  };
+}
+
+export async function graphqlRoutes(services: Services): Promise<Router> {
+  const handler = graphqlHandler(await buildSchema(services));
+  const router = Router();
+  if (!services.config.isProduction) {
+    router.use(graphiqlRoutes());
+    router.get("/graphql", (request, response, next) =>
+      wantsPage(request) && !request.query.query ? seeOther(response, pathTo(request, "/graphiql")) : next(),
+    );
+  }
+  router
+    .route("/graphql")
+    .get(handler)
+    .post(handler)
+    .all((_request, response) => {
+      response.setHeader("Allow", "GET, POST");
+      throw new PosternError("method_not_allowed");
+    });
+  return router;
+}

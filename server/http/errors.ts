@@ -1,0 +1,29 @@
+import type { ErrorRequestHandler, Request, Response } from "express";
+import { showError } from "../pages/error.ts";
+import { type PublicError, toPublicError } from "./catalogue.ts";
+import { isFormPost } from "./input.ts";
+import { visitOf } from "./visit.ts";
+
+/** Forms and browsers' navigations get pages, and everything else JSON. */
+export function wantsPage(request: Request): boolean {
+  if (request.method === "GET" || request.method === "HEAD") return request.accepts("json", "html") === "html";
+  return isFormPost(request);
+}
+
+/** Sets the status and headers that go with an error, and gives what may be shown of it. */
+export function beginRefusal(response: Response, error: unknown): PublicError {
+  const refusal = toPublicError(error, visitOf(response.req));
+  response.status(refusal.status);
+  if (refusal.retryAfter) response.setHeader("Retry-After", refusal.retryAfter);
+  if (refusal.status === 401) response.setHeader("WWW-Authenticate", "Bearer");
+  return refusal;
+}
+
+export const sendError: ErrorRequestHandler = async (error, request, response, next) => {
+  if (response.headersSent) return next(error);
+  const refusal = beginRefusal(response, error);
+  const { code, message, fields } = refusal;
+  if (/^\/graphql\/?$/i.test(request.path)) response.json({ errors: [{ message, extensions: { code, fields } }] });
+  else if (wantsPage(request) && !/^\/v1\//i.test(request.path)) await showError(response, refusal);
+  else response.json({ error: { code, message, fields } });
+};

@@ -1,0 +1,57 @@
+import type { Request } from "express";
+import type { PoolClient } from "pg";
+import { RecordedRefusal } from "../database/call.ts";
+import { withTransaction } from "../database/transaction.ts";
+import { readCredential } from "./credentials.ts";
+import { requireUuid } from "./input.ts";
+import { visitOf } from "./visit.ts";
+
+export type Work<T> = (client: PoolClient) => T | Promise<T>;
+
+interface Entry {
+  credential: string | undefined;
+  organizationId: string | undefined;
+  role: "postern_app" | "postern_gateway";
+}
+
+async function enter<T>(request: Request, { credential, organizationId, role }: Entry, work: Work<T>): Promise<T> {
+  const { services, id, clientAddress } = visitOf(request);
+  const { pool, usesPreparedStatements } = services.database;
+  const description = { id, address: clientAddress, agent: request.get("user-agent")?.slice(0, 200) };
+
+  const outcome = await withTransaction(pool, async (client) => {
+    await client.query({
+      name: usesPreparedStatements ? "postern_enter" : undefined,
+      text: "select postern_private.enter($1, $2, $3), set_config('role', $4, true)",
+      values: [credential, organizationId, description, role],
+    });
+    try {
+      return { result: await work(client) };
+    } catch (error) {
+      if (error instanceof RecordedRefusal) return { refusal: error };
+      throw error;
+    }
+  });
+  if ("refusal" in outcome) throw outcome.refusal;
+  return outcome.result;
+}
+
+function namedOrganization(request: Request): string | undefined {
+  const header = request.get("x-organization-id");
+  return header ? requireUuid(header, "X-Organization-ID") : undefined;
+}
+
+/** One transaction as the request's caller, who may be anonymous, under row-level security. */
+export async function asCaller<T>(request: Request, work: Work<T>, organizationId?: string): Promise<T> {
+  const credential = readCredential(request);
+  return enter(
+    request,
+    { credential, organizationId: organizationId ?? namedOrganization(request), role: "postern_app" },
+    work,
+  );
+}
+
+/** One transaction with the server's own rights and no caller, for the steps of a sign-in. */
+export function asGateway<T>(request: Request, work: Work<T>): Promise<T> {
+  return enter(request, { credential: undefined, organizationId: undefined, role: "postern_gateway" }, work);
+}

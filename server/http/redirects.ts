@@ -1,0 +1,48 @@
+import type { Request, Response } from "express";
+import type { Config } from "../config.ts";
+import { invalidField } from "../errors.ts";
+import { optionalText } from "./input.ts";
+import { servicesOf } from "./visit.ts";
+
+const MAX_LENGTH = 4000;
+
+export function allowedDestinations(config: Config): URL[] {
+  return [new URL(config.url).origin, ...config.corsOrigins, ...config.redirectUrls].map((url) => new URL(url));
+}
+
+function isWithin(url: URL, allowed: URL): boolean {
+  const folder = allowed.pathname.replace(/\/?$/, "/");
+  return url.protocol === allowed.protocol && url.host === allowed.host && `${url.pathname}/`.startsWith(folder);
+}
+
+/** A path on this server, or a URL at or below an allowed one. */
+export function isAllowedRedirect(config: Config, target: string): boolean {
+  // Clients disagree on backslashes and control characters, so a target that has them could go anywhere.
+  if (target.length > MAX_LENGTH || /[\\\p{Cc}]/u.test(target)) return false;
+  if (target.startsWith("/")) return !target.startsWith("//");
+  if (!/^[a-z][a-z0-9+.-]*:\/\//i.test(target) || !URL.canParse(target)) return false;
+  const url = new URL(target);
+  return !url.username && !url.password && allowedDestinations(config).some((allowed) => isWithin(url, allowed));
+}
+
+export function readRedirect(request: Request): string | undefined {
+  const target = optionalText(request, "redirect_to")?.trim();
+  if (target && !isAllowedRedirect(servicesOf(request).config, target)) {
+    throw invalidField("redirect_to", "must be a path on this server, or an address in POSTERN_REDIRECT_URLS");
+  }
+  return target || undefined;
+}
+
+/** The path of one of our own routes, with those of `query` that have a value. */
+export function pathTo(request: Request, route: string, query: Record<string, string | null | undefined> = {}): string {
+  const search = new URLSearchParams(Object.entries(query).filter((entry): entry is [string, string] => !!entry[1]));
+  return `${servicesOf(request).config.basePath}${route}${search.size > 0 ? `?${search}` : ""}`;
+}
+
+/** Express's own redirect re-encodes its target. This one escapes only what a header cannot carry. */
+export function seeOther(response: Response, target: string): void {
+  response
+    .status(303)
+    .setHeader("Location", target.replace(/[^!-~]+/g, encodeURIComponent))
+    .end();
+}

@@ -1,0 +1,51 @@
+import { join } from "node:path";
+import express, { type RequestHandler, Router } from "express";
+import { PosternError } from "../errors.ts";
+import { graphqlRoutes } from "../graphql/routes.ts";
+import { termsRoutes } from "../identity/terms.ts";
+import { packageRoot } from "../package-info.ts";
+import { homeRoutes } from "../pages/home.ts";
+import type { Services } from "../services.ts";
+import { sessionRoutes } from "../sessions/routes.ts";
+import { magicLinkRoutes } from "../sign-in/magic-link.ts";
+import { allowCorsOrigins, refuseForgedRequests } from "./cross-site.ts";
+import { sendError } from "./errors.ts";
+import { securityHeaders } from "./headers.ts";
+import { parseInput } from "./input.ts";
+import { beginVisit } from "./visit.ts";
+
+/** What Postern takes when it is mounted in another app. Every other request passes it untouched. */
+const OWN_PATHS =
+  /^\/(auth|v1|graphql|graphiql|console|healthz|\.well-known\/(jwks\.json|openid-configuration))(\/|$)/i;
+
+/** All of Postern's routes. Standing alone, it also serves the home page and answers for unknown paths. */
+export async function createRouter(services: Services, standsAlone: boolean): Promise<RequestHandler> {
+  const { config, database } = services;
+  const router = Router();
+  router.use(beginVisit(services), securityHeaders(config));
+  router.use("/auth/assets", express.static(join(packageRoot, "server/assets"), { setHeaders: revalidate }));
+  router.get("/healthz", async (_request, response) => {
+    await database.pool.query("select");
+    response.json({ status: "ok" });
+  });
+
+  router.use(allowCorsOrigins(config), refuseForgedRequests(config), parseInput);
+  router.use(await graphqlRoutes(services));
+  router.use(magicLinkRoutes());
+  router.use(sessionRoutes());
+  router.use(termsRoutes());
+
+  if (standsAlone) {
+    router.use(homeRoutes());
+    router.use(() => {
+      throw new PosternError("not_found");
+    });
+  }
+  router.use(sendError);
+  return (request, response, next) =>
+    standsAlone || OWN_PATHS.test(request.path) ? router(request, response, next) : next();
+}
+
+function revalidate(response: express.Response): void {
+  response.setHeader("Cache-Control", "no-cache");
+}

@@ -1,0 +1,61 @@
+import type { Request, RequestHandler, Response } from "express";
+import type { PublicError } from "../http/catalogue.ts";
+import { type Html, html } from "./html.ts";
+import { pageLanguage } from "./language.ts";
+
+export type ShowForm = (response: Response, error?: PublicError) => void | Promise<void>;
+
+const formsOf = new WeakMap<Request, ShowForm>();
+
+/** When the route refuses a form, the visitor gets that form back, with the error and what they typed. */
+export function showFormAgain(show: ShowForm, applies: (request: Request) => boolean = () => true): RequestHandler {
+  return (request, _response, next) => {
+    if (applies(request)) formsOf.set(request, show);
+    next();
+  };
+}
+
+export function submittedForm(request: Request): ShowForm | undefined {
+  return formsOf.get(request);
+}
+
+/** A field as it was sent, in the body or the query, to fill a form with. */
+export function sentValue(request: Request, field: string): string {
+  const value = request.body?.[field] ?? request.query[field];
+  return typeof value === "string" ? value : "";
+}
+
+export function hidden(name: string, value: string | null | undefined): Html {
+  return value ? html`<input type="hidden" name="${name}" value="${value}">` : html``;
+}
+
+/** By field, or else by code. The catalogue's English stands in for the rest. */
+const WORDING: Record<string, Record<string, string>> = {
+  en: {
+    email: "Enter an email address, such as name@example.com.",
+    code: "Enter the six digits from the mail.",
+  },
+  nl: {
+    email: "Vul een e-mailadres in, zoals naam@example.com.",
+    code: "Vul de zes cijfers uit de mail in.",
+    invalid_token: "Deze link of code klopt niet, is verlopen of is al gebruikt.",
+    rate_limited: "Te veel pogingen. Wacht even en probeer het opnieuw.",
+    principal_blocked: "Dit account is geblokkeerd.",
+    forbidden: "Dat mag je niet doen.",
+    not_found: "Dit bestaat niet, of je kunt het niet zien.",
+    conflict: "Dat bestaat al.",
+    csrf_refused: "Dit verzoek kwam van een site die je sessie niet mag gebruiken.",
+  },
+};
+
+export function errorNotice(request: Request, error: PublicError | undefined): Html {
+  if (!error) return html``;
+  const wording = WORDING[pageLanguage(request)] ?? {};
+  const [field = ""] = error.code === "validation_error" ? Object.keys(error.fields ?? {}) : [];
+  return html`<p class="notice error" id="error" role="alert">${wording[field] ?? wording[error.code] ?? error.message}</p>`;
+}
+
+/** The attributes that tie an input to the error notice. */
+export function invalidIf(isInvalid: unknown): Html {
+  return isInvalid ? html`aria-invalid="true" aria-describedby="error"` : html``;
+}

@@ -1,0 +1,127 @@
+import { type Request, type Response, Router } from "express";
+import { call } from "../database/call.ts";
+import type { PublicError } from "../http/catalogue.ts";
+import { readCredential } from "../http/credentials.ts";
+import { asCaller } from "../http/gate.ts";
+import { requiredText, requireUuid } from "../http/input.ts";
+import { pathTo, seeOther } from "../http/redirects.ts";
+import { servicesOf } from "../http/visit.ts";
+import { errorNotice, hidden, invalidIf, sentValue, showFormAgain } from "./forms.ts";
+import { type Html, html } from "./html.ts";
+import { translate } from "./language.ts";
+import { sendPage } from "./layout.ts";
+
+interface Organization {
+  id: string;
+  name: string;
+  slug: string;
+  is_current: boolean;
+}
+
+const TEXT = {
+  en: {
+    title: "Welcome",
+    signedInAs: "You are signed in as",
+    organizations: "Your organizations",
+    none: "You are not in an organization yet. Create one below, or ask someone to invite you.",
+    current: "Current",
+    switchTo: "Switch",
+    newOrganization: "New organization",
+    name: "Name",
+    slug: "Short name for URLs",
+    create: "Create organization",
+    explore: "Open GraphiQL",
+    signOut: "Sign out",
+  },
+  nl: {
+    title: "Welkom",
+    signedInAs: "Je bent ingelogd als",
+    organizations: "Jouw organisaties",
+    none: "Je zit nog niet in een organisatie. Maak er hieronder een aan, of vraag iemand om je uit te nodigen.",
+    current: "Actief",
+    switchTo: "Wisselen",
+    newOrganization: "Nieuwe organisatie",
+    name: "Naam",
+    slug: "Korte naam voor URL's",
+    create: "Organisatie aanmaken",
+    explore: "GraphiQL openen",
+    signOut: "Uitloggen",
+  },
+};
+
+function organizationRow(request: Request, { id, name, slug, is_current }: Organization): Html {
+  const text = translate(request, TEXT);
+  const switchForm = html`
+    <form method="post" action="${pathTo(request, "/home/switch-organization")}">
+      ${hidden("organization_id", id)}
+      <button class="quiet" aria-label="${text.switchTo}: ${name}">${text.switchTo}</button>
+    </form>`;
+  return html`
+    <li>
+      <span><strong>${name}</strong> <span class="muted">${slug}</span></span>
+      ${is_current ? html`<span class="badge">${text.current}</span>` : switchForm}
+    </li>`;
+}
+
+async function showHome(response: Response, error?: PublicError): Promise<void> {
+  const request = response.req;
+  const text = translate(request, TEXT);
+  const { email, organizations } = await asCaller(request, async (client) => {
+    const { rows } = await client.query<Organization>(
+      `select id, name, slug, id = (select postern.organization_id()) as is_current
+      from postern_public.organizations order by name limit 200`,
+    );
+    return { email: await call<string>(client, "postern.email"), organizations: rows };
+  });
+  const list = html`<ul class="rows">${organizations.map((organization) => organizationRow(request, organization))}</ul>`;
+  const hasGraphiql = !servicesOf(request).config.isProduction;
+  sendPage(response, {
+    title: text.title,
+    isWide: true,
+    body: html`
+      <p class="muted">${text.signedInAs} <strong>${email}</strong>.</p>
+      <h2>${text.organizations}</h2>
+      ${organizations.length > 0 ? list : html`<p class="empty">${text.none}</p>`}
+      <h2>${text.newOrganization}</h2>
+      ${errorNotice(request, error)}
+      <form method="post" action="${pathTo(request, "/home/organizations")}">
+        <label for="name">${text.name}</label>
+        <input id="name" name="name" required value="${sentValue(request, "name")}" ${invalidIf(error?.fields?.name)}>
+        <label for="slug">${text.slug}</label>
+        <input id="slug" name="slug" required autocapitalize="none" placeholder="my-team"
+          value="${sentValue(request, "slug")}" ${invalidIf(error?.fields?.slug)}>
+        <button>${text.create}</button>
+      </form>
+      <div class="actions">
+        ${hasGraphiql && html`<a href="${pathTo(request, "/graphiql")}">${text.explore}</a>`}
+        <form method="post" action="${pathTo(request, "/auth/logout")}"><button class="quiet">${text.signOut}</button></form>
+      </div>`,
+  });
+}
+
+export function homeRoutes(): Router {
+  const router = Router();
+
+  router.get("/", (request, response) =>
+    readCredential(request) === undefined ? seeOther(response, pathTo(request, "/auth/sign-in")) : showHome(response),
+  );
+
+  router.post("/home/organizations", showFormAgain(showHome), async (request, response) => {
+    const args = { name: requiredText(request, "name"), slug: requiredText(request, "slug") };
+    await asCaller(request, async (client) => {
+      const { id } = await call<Organization>(client, "postern_public.create_organization", args);
+      await call(client, "postern_public.switch_organization", { organization_id: id });
+    });
+    seeOther(response, pathTo(request, "/"));
+  });
+
+  router.post("/home/switch-organization", showFormAgain(showHome), async (request, response) => {
+    const organizationId = requireUuid(requiredText(request, "organization_id"), "organization_id");
+    await asCaller(request, (client) =>
+      call(client, "postern_public.switch_organization", { organization_id: organizationId }),
+    );
+    seeOther(response, pathTo(request, "/"));
+  });
+
+  return router;
+}

@@ -1,0 +1,24 @@
+import type { Response } from "express";
+import { pathTo } from "../http/redirects.ts";
+import { hidden } from "./forms.ts";
+import { html } from "./html.ts";
+import { translate } from "./language.ts";
+import { sendPage } from "./layout.ts";
+
+const TEXT = {
+  en: { signOut: "Sign out", intro: "This ends your session in this browser." },
+  nl: { signOut: "Uitloggen", intro: "Hiermee beëindig je je sessie in deze browser." },
+};
+
+export function showSignOut(response: Response, redirectTo: string | undefined): void {
+  const text = translate(response.req, TEXT);
+  sendPage(response, {
+    title: text.signOut,
+    body: html`
+      <p class="muted">${text.intro}</p>
+      <form method="post" action="${pathTo(response.req, "/auth/logout")}">
+        ${hidden("redirect_to", redirectTo)}
+        <button>${text.signOut}</button>
+      </form>`,
+  });
+}

@@ -1,0 +1,46 @@
+import type { Request, Response } from "express";
+import { call } from "../database/call.ts";
+import { readSessionCookie, setSessionCookie } from "../http/credentials.ts";
+import { wantsPage } from "../http/errors.ts";
+import { asGateway, type Work } from "../http/gate.ts";
+import { isAllowedRedirect, pathTo, seeOther } from "../http/redirects.ts";
+import { servicesOf } from "../http/visit.ts";
+import { issueTokenPair } from "../sessions/token-pair.ts";
+
+/** What a sign-in function returns once it has opened a session. */
+export interface OpenedSession {
+  session_id: string;
+  redirect_to?: string | null;
+}
+
+async function signInBrowser(request: Request, response: Response, open: Work<OpenedSession>): Promise<void> {
+  const { config } = servicesOf(request);
+  const { opened, cookie, terms } = await asGateway(request, async (client) => {
+    const opened = await open(client);
+    const cookie = await call<{ value: string; expires_at: string }>(client, "postern_private.issue_cookie", {
+      session_id: opened.session_id,
+    });
+    // The cookie that is being replaced could never be signed out again.
+    await call(client, "postern_private.sign_out", { credential: readSessionCookie(request, config) ?? null });
+    const terms = await call(client, "postern_private.terms_to_accept", { credential: cookie.value });
+    return { opened, cookie, terms };
+  });
+
+  // Checked again, as the list may have changed since the sign-in began.
+  const wanted = opened.redirect_to;
+  const target = wanted && isAllowedRedirect(config, wanted) ? wanted : pathTo(request, "/");
+  setSessionCookie(response, cookie.value, new Date(cookie.expires_at));
+  seeOther(response, terms ? pathTo(request, "/auth/terms", { redirect_to: target }) : target);
+}
+
+/**
+ * The end of every sign-in: a cookie and a redirect for a form, and tokens for JSON. They are issued
+ * in the transaction of `open`, so a failure here does not use up the link.
+ */
+export async function completeSignIn(request: Request, response: Response, open: Work<OpenedSession>): Promise<void> {
+  if (wantsPage(request)) return signInBrowser(request, response, open);
+  const { signer } = servicesOf(request);
+  response.json(
+    await asGateway(request, async (client) => issueTokenPair(client, signer, (await open(client)).session_id)),
+  );
+}

@@ -1,0 +1,5 @@
+-- Draft your next migration here. It runs again whenever it changes, so make it safe to repeat:
+--
+--   create table if not exists app.tasks (...);
+--
+-- Production never runs this file. `graphile-migrate commit` moves it into committed/.
