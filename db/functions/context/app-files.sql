@@ -14,12 +14,15 @@ begin
     end if;
   end loop;
 
+  perform postern_private.begin_file_rules();
   return array(select p.oid from pg_policy p);
 end $$;
 
 create or replace function postern_private.finish_app_files(earlier_policies oid[]) returns void
 language plpgsql as $$
 begin
+  perform postern_private.finish_file_rules();
+
   -- Policies named postern_... are compiled from rules, which keep their own books.
   insert into postern_private.file_policies (table_id, name)
   select p.polrelid, p.polname
@@ -31,7 +34,7 @@ end $$;
 -- Changes when anything that the files decide is changed by hand, so the next migrate restores it.
 create or replace function postern_private.app_fingerprint() returns text
 language sql stable as $$
-  select md5(coalesce(string_agg(concat_ws(' ', p.oid, p.xmin), ',' order by p.oid), ''))
+  select md5(coalesce(string_agg(concat_ws(' ', p.oid, p.xmin), ',' order by p.oid), '') || postern_private.rules_fingerprint())
   from postern_private.file_policies f
   join pg_policy p on p.polrelid = f.table_id and p.polname = f.name;
 $$;

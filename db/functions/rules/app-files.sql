@@ -1,0 +1,58 @@
+-- The rules' part in a migrate: afterwards, those in force are exactly those in the app's files.
+
+create or replace function postern_private.is_applying_files() returns boolean
+language sql stable as $$
+  select current_setting('postern.applying_files', true) is not distinct from 'on';
+$$;
+
+-- What the files no longer mention stays protected, and so fails closed.
+create or replace function postern_private.begin_file_rules() returns void
+language plpgsql as $$
+begin
+  perform pg_advisory_xact_lock(hashtextextended('postern rules', 0));
+  perform set_config('postern.applying_files', 'on', true);
+  perform postern_private.forget_dropped_tables();
+
+  delete from postern_private.rules where is_from_files;
+  delete from postern_private.rule_functions f
+  where f.is_from_files
+    and not exists (
+      select from postern_private.rules r
+      where jsonb_path_exists(r.tree, 'strict $.** ? (@.op == "call" && @.name == $name)', jsonb_build_object('name', f.name))
+    );
+  update postern_private.protected_tables set is_in_files = false, is_stale = true where is_in_files;
+  update postern_private.protected_functions set is_in_files = false where is_in_files;
+end $$;
+
+create or replace function postern_private.finish_file_rules() returns void
+language plpgsql as $$
+begin
+  perform set_config('postern.applying_files', '', true);
+  perform postern_private.install_rules();
+  perform postern_private.install_function_guards();
+end $$;
+
+-- Reads catalogues only, so that a migrate with nothing to do locks none of the app's tables.
+create or replace function postern_private.rules_fingerprint() returns text
+language sql stable as $$
+  with tables as (select t.table_id::oid as id, t.xmin from postern_private.protected_tables t where t.is_in_files or t.is_stale)
+  select md5(coalesce(string_agg(part, ',' order by part collate "C"), ''))
+  from (
+    select concat_ws(' ', t.id, t.xmin, c.relrowsecurity, c.relacl, c.relnatts) from tables t left join pg_class c on c.oid = t.id
+    union all
+    select concat_ws(' ', a.attrelid, a.attname, a.attacl) from pg_attribute a join tables t on t.id = a.attrelid where a.attnum > 0
+    union all
+    select concat_ws(' ', p.oid, p.xmin) from pg_policy p join tables t on t.id = p.polrelid
+    union all
+    select concat_ws(' ', g.oid, g.xmin) from pg_trigger g join tables t on t.id = g.tgrelid where g.tgname ^@ 'postern_rule_'
+    union all
+    select concat_ws(' ', w.oid, w.xmin)
+    from tables t
+    join pg_depend d on d.refclassid = 'pg_class'::regclass and d.refobjid = t.id and d.classid = 'pg_rewrite'::regclass
+    join pg_rewrite w on w.oid = d.objid
+    union all
+    select concat_ws(' ', f.signature, f.xmin, p.xmin)
+    from postern_private.protected_functions f
+    left join pg_proc p on p.oid = postern_private.signature_id(f.signature)
+  ) as parts (part);
+$$;

@@ -1,0 +1,153 @@
+-- A condition on one value, written as a format with %1$s for that value, which is unknown when the value is null.
+-- If it picks out the caller's own rows and the value lies across relations, it is judged at the far end.
+create or replace function postern_private.test_value(
+  value postern_private.term,
+  template text,
+  is_personal boolean,
+  scope jsonb
+) returns postern_private.term
+language plpgsql as $$
+declare
+  term postern_private.term := postern_private.new_condition(format(template, value.sql));
+  remote postern_private.term;
+begin
+  term.is_personal := is_personal;
+  if is_personal and value.hops is not null then
+    remote := postern_private.new_condition(format(template, value.remote_sql));
+    remote.uses := value.remote_uses;
+    remote.is_personal := true;
+    term.when_true := (postern_private.bring_back(remote, value.hops, scope)).when_true;
+  end if;
+  return term;
+end $$;
+
+create or replace function postern_private.compile_comparison(op text, sides postern_private.term[], scope jsonb)
+returns postern_private.term
+language plpgsql as $$
+declare
+  symbol text := case op when '==' then '=' when '!=' then '<>' else op end;
+  type regtype := postern_private.common_type((sides[1]).type, (sides[2]).type);
+  value postern_private.term := sides[1];
+  other postern_private.term := sides[2];
+begin
+  if symbol in ('=', '<>') and (postern_private.is_null_literal(value) or (value.is_personal and value.uses = '{}')) then
+    value := sides[2];
+    other := sides[1];
+  end if;
+
+  if postern_private.is_null_literal(other) and symbol in ('=', '<>') then
+    return postern_private.new_condition(format(
+      case value.type when 'jsonb'::regtype then 'nullif(%s, ''null'') is %s null' else '%s is %s distinct from null' end,
+      value.sql,
+      case when (symbol = '=') <> (value.type = 'jsonb'::regtype) then 'not' end
+    ));
+  elsif type = 'jsonb'::regtype then
+    return postern_private.new_condition(format('postern_private.json_order(%s, %s) %s 0', value.sql, other.sql, symbol));
+  end if;
+
+  value := postern_private.coerce(value, type);
+  other := postern_private.coerce(other, type);
+  symbol := postern_private.operator_sql(symbol, type);
+  return postern_private.test_value(
+    value,
+    format('%%1$s %s %s', symbol, replace(other.sql, '%', '%%') || case
+      when strpos(symbol, 'operator(') > 0 then '::' || format_type(type, -1) else ''
+    end),
+    op = '==' and other.is_personal and other.uses = '{}',
+    scope
+  );
+end $$;
+
+create or replace function postern_private.compile_logic(op text, parts postern_private.term[]) returns postern_private.term
+language plpgsql stable as $$
+declare
+  term postern_private.term;
+begin
+  parts := array(select postern_private.as_condition(part) from unnest(parts) as part);
+  if op = 'not' then
+    return postern_private.negate(parts[1]);
+  end if;
+
+  term.type := 'boolean';
+  select '(' || string_agg(part.sql, format(' %s ', op)) || ')',
+    '(' || string_agg(part.when_true, format(' %s ', op)) || ')',
+    '(' || string_agg(part.when_false, case op when 'and' then ' or ' else ' and ' end) || ')',
+    case op when 'and' then bool_or(part.is_personal) else bool_and(part.is_personal is true) end
+  into term.sql, term.when_true, term.when_false, term.is_personal
+  from unnest(parts) as part;
+  return term;
+end $$;
+
+-- Whether an array, or an array in JSON, holds an item.
+create or replace function postern_private.compile_element_test(list postern_private.term, item postern_private.term, scope jsonb)
+returns postern_private.term
+language plpgsql as $$
+declare
+  element regtype := postern_private.base_type(postern_private.element_type(list.type));
+  type regtype := postern_private.common_type(element, item.type);
+  term postern_private.term;
+begin
+  if list.type = 'jsonb'::regtype then
+    item := case item.type when 'unknown'::regtype then postern_private.coerce(item, 'text') else item end;
+    return postern_private.new_condition(format('postern_private.json_contains(%s, to_jsonb(%s))', list.sql, item.sql));
+  elsif element is null then
+    perform postern_private.refuse_rule(list.node, format('Expected a list but found %s', postern_private.type_family(list.type)));
+  end if;
+
+  item := postern_private.coerce(item, type);
+  term := postern_private.new_condition(format(
+    'case when %1$s is not null then %1$s %2$s any (array_remove(%3$s::%4$s[], null)) end',
+    item.sql, postern_private.operator_sql('=', type), list.sql, format_type(type, -1)
+  ));
+
+  -- Containment can use a GIN index.
+  if element = 'uuid'::regtype and item.uses = '{}' then
+    term.is_personal := item.is_personal;
+    term.when_true := (postern_private.test_value(
+      list, format('%%1$s::uuid[] @> array[%s]', replace(item.sql, '%', '%%')), item.is_personal, scope
+    )).when_true;
+  end if;
+  return term;
+end $$;
+
+-- The parts are the value, and then either the items of a written list or one value that holds a list.
+create or replace function postern_private.compile_in(node jsonb, parts postern_private.term[], scope jsonb)
+returns postern_private.term
+language plpgsql as $$
+declare
+  comparisons postern_private.term[] := '{}';
+  item postern_private.term;
+begin
+  if node #>> '{args,1,op}' <> 'list' then
+    return postern_private.compile_element_test(parts[2], parts[1], scope);
+  elsif cardinality(parts) = 1 then
+    perform postern_private.refuse_rule(node #> '{args,1}', 'The list is empty');
+  end if;
+
+  foreach item in array parts[2:] loop
+    comparisons := comparisons || postern_private.compile_comparison('==', array[parts[1], item], scope);
+  end loop;
+  return postern_private.compile_logic('or', comparisons);
+end $$;
+
+create or replace function postern_private.compile_contains(node jsonb, arguments postern_private.term[], scope jsonb)
+returns postern_private.term
+language plpgsql as $$
+begin
+  if postern_private.type_family((arguments[1]).type) <> 'text' then
+    return postern_private.compile_element_test(arguments[1], arguments[2], scope);
+  end if;
+  return postern_private.new_condition(format(
+    'strpos(%s, %s) > 0', (arguments[1]).sql, (postern_private.coerce(arguments[2], 'text')).sql
+  ));
+end $$;
+
+create or replace function postern_private.compile_affix(node jsonb, arguments postern_private.term[], scope jsonb)
+returns postern_private.term
+language sql stable as $$
+  select postern_private.new_condition(format(
+    case node ->> 'name' when 'startsWith' then 'starts_with(%s, %s)' else 'starts_with(reverse(%s), reverse(%s))' end,
+    (postern_private.coerce(arguments[1], 'text')).sql,
+    (postern_private.coerce(arguments[2], 'text')).sql
+  ));
+$$;

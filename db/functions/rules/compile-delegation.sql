@@ -1,0 +1,101 @@
+-- can(relation, action) reads a view of the related table's keys, narrowed by that table's rules.
+-- The view is replaced when those rules change, so the rules that lean on it need no compiling again.
+
+create or replace function postern_private.write_delegation(delegation postern_private.delegations, condition text) returns void
+language plpgsql as $$
+begin
+  execute format(
+    'create or replace view %s as select %s from %s where %s',
+    delegation.view_name,
+    array_to_string(postern_private.qualified(null, delegation.columns), ', '),
+    delegation.table_id,
+    condition
+  );
+  execute format('grant select on %s to postern_app', delegation.view_name);
+end $$;
+
+create or replace function postern_private.delegation_view(table_id regclass, action text, columns text[]) returns text
+language plpgsql as $$
+declare
+  delegation postern_private.delegations;
+begin
+  select * into delegation
+  from postern_private.delegations d
+  where (d.table_id, d.action, d.columns) = (delegation_view.table_id, delegation_view.action, delegation_view.columns);
+
+  if not found then
+    insert into postern_private.delegations
+    values (postern_private.compiled_name(table_id, concat(action, columns)), table_id, action, columns)
+    returning * into delegation;
+  end if;
+
+  if to_regclass(delegation.view_name) is null then
+    perform postern_private.write_delegation(delegation, 'false');
+    update postern_private.protected_tables t set is_stale = true where t.table_id = delegation.table_id;
+  end if;
+  return delegation.view_name;
+end $$;
+
+create or replace function postern_private.compile_can(node jsonb, arguments postern_private.term[], scope jsonb)
+returns postern_private.term
+language plpgsql as $$
+declare
+  actions constant text[] := '{read,list,detail,create,update,delete,share}';
+  action text := coalesce(node #>> '{args,1,value}', node #>> '{args,1,steps,0,name}', '');
+  is_by_key boolean := cardinality(arguments) = 1;
+  hops jsonb;
+  table_id regclass;
+  term postern_private.term := postern_private.new_condition('true');
+begin
+  if action <> all (actions) then
+    perform postern_private.refuse_rule(node #> '{args,1}', 'Expected an action', postern_private.suggestion(action, actions));
+  elsif is_by_key <> scope ? 'args' then
+    perform postern_private.refuse_rule(
+      node, 'A table''s rule takes can(relation, action), and a function''s can(''schema.table'', action, key)'
+    );
+  elsif is_by_key then
+    select t.table_id into table_id
+    from postern_private.protected_tables t
+    where node #>> '{args,0,value}' in (t.table_id::text, replace(t.table_id::text, '"', ''));
+  else
+    hops := postern_private.relation_hops(node #> '{args,0}', scope);
+    select t.table_id into table_id from postern_private.protected_tables t where t.table_id = (hops #>> '{-1,table}')::regclass;
+  end if;
+
+  if table_id is null then
+    perform postern_private.refuse_rule(
+      node #> '{args,0}', 'Expected a protected table', 'Call postern.protect on it first, and name it with its schema.'
+    );
+  elsif is_by_key then
+    return postern_private.new_condition(format('postern.can(%L, %L, %s)', table_id, action, (arguments[1]).sql));
+  end if;
+
+  term.delegations := array[postern_private.delegation_view(
+    table_id, replace(action, 'read', 'list'), postern_private.text_array(hops #> '{-1,keys}')
+  )];
+  return postern_private.bring_back(term, jsonb_set(hops, '{-1,view}', to_jsonb(term.delegations[1])), scope);
+end $$;
+
+create or replace function postern_private.refuse_cycles(rule postern_private.rules) returns void
+language plpgsql stable as $$
+declare
+  cycle text;
+begin
+  with recursive walk (table_id, action, trail, is_cycle) as (
+    select rule.table_id, action, array[format('%s (%s)', rule.table_id, rule.name)], false
+    from unnest(rule.actions) as action
+    where rule.column_name is null and rule.delegations <> '{}'
+    union
+    select d.table_id, d.action, w.trail || step, d.table_id = rule.table_id and d.action = any (rule.actions)
+    from walk w
+    join postern_private.rules r on r.table_id = w.table_id and w.action = any (r.actions) and r.column_name is null
+    join postern_private.delegations d on d.view_name = any (r.delegations),
+      format('%s (%s)', d.table_id, replace(d.action, 'list', 'read')) as step
+    where not w.is_cycle and (cardinality(w.trail) > 1 or r.name = rule.name)
+  )
+  select array_to_string(w.trail, ' -> ') into cycle from walk w where w.is_cycle limit 1;
+
+  if cycle is not null then
+    perform postern_private.refuse_rule(rule.tree, format('can() goes round in a cycle, %s,', cycle));
+  end if;
+end $$;

@@ -1,0 +1,252 @@
+-- A hop leads from one row to related rows: {table, alias, is_many, keys, outer}.
+-- Its keys are columns of the related table, and each equals the alias.column at the same place in outer.
+
+create or replace function postern_private.column_names(table_id regclass, numbers smallint[] default null) returns text[]
+language plpgsql stable as $$
+begin
+  return array(
+    select a.attname::text
+    from pg_attribute a
+    where a.attrelid = table_id and a.attnum > 0 and not a.attisdropped and (numbers is null or a.attnum = any (numbers))
+    order by array_position(numbers, a.attnum), a.attnum
+  );
+end $$;
+
+create or replace function postern_private.column_type(table_id regclass, column_name text) returns regtype
+language plpgsql stable as $$
+begin
+  return (
+    select a.atttypid
+    from pg_attribute a
+    where a.attrelid = table_id and a.attname = column_name::name and a.attnum > 0 and not a.attisdropped
+  );
+end $$;
+
+create or replace function postern_private.primary_key(table_id regclass) returns text[]
+language sql stable as $$
+  select postern_private.column_names(table_id, c.conkey) from pg_constraint c where c.conrelid = table_id and c.contype = 'p';
+$$;
+
+create or replace function postern_private.table_name(table_id regclass) returns text
+language sql stable as $$
+  select c.relname::text from pg_class c where c.oid = table_id;
+$$;
+
+create or replace function postern_private.qualified(alias text, columns text[]) returns text[]
+language sql immutable as $$
+  select array(select concat(quote_ident(alias) || '.', quote_ident(name)) from unnest(columns) as name);
+$$;
+
+-- The relations of a table. Each has several names, the plainest first and its constraint's last.
+create or replace function postern_private.relations(table_id regclass)
+returns table (names text[], related_id regclass, is_many boolean, own_columns text[], related_columns text[])
+language sql stable as $$
+  with foreign_keys as (
+    select c.conname::text as name, c.conrelid, c.confrelid, columns, referenced,
+      -- In (organization_id, project_id), the column that both tables share does not name the relation.
+      array(
+        select regexp_replace(pair.own, '(.)(_id|Id|ID)$', '\1')
+        from unnest(columns, referenced) as pair (own, other)
+        where pair.own ~ '.(_id|Id|ID)$' and (cardinality(columns) = 1 or pair.own <> pair.other)
+      ) as stems
+    from pg_constraint c,
+      postern_private.column_names(c.conrelid, c.conkey) as columns,
+      postern_private.column_names(c.confrelid, c.confkey) as referenced
+    where c.contype = 'f' and table_id::oid in (c.conrelid, c.confrelid)
+      and (c.conparentid = 0 or (
+        c.conrelid = table_id and (select p.conrelid from pg_constraint p where p.oid = c.conparentid) <> c.conrelid
+      ))
+  )
+  select case
+      when cardinality(k.stems) = 1 then k.stems
+      when cardinality(k.columns) = 1 then k.columns
+      else array[postern_private.table_name(k.confrelid)]
+    end || k.name,
+    k.confrelid::regclass, false, k.columns, k.referenced
+  from foreign_keys k
+  where k.conrelid = table_id
+  union all
+  select array[child, child || '_by_' || coalesce(k.stems[1], k.columns[1]), child || '_by_' || k.name],
+    k.conrelid::regclass, true, k.referenced, k.columns
+  from foreign_keys k, postern_private.table_name(k.conrelid) as child
+  where k.confrelid = table_id;
+$$;
+
+-- The hop that a step names, or null.
+create or replace function postern_private.find_hop(table_id regclass, alias text, step jsonb) returns jsonb
+language plpgsql stable as $$
+declare
+  hops jsonb[];
+  choices text;
+begin
+  with relations as (select * from postern_private.relations(table_id))
+  select
+    array_agg(jsonb_build_object(
+      'table', r.related_id,
+      'is_many', r.is_many,
+      'keys', r.related_columns,
+      'outer', postern_private.qualified(alias, r.own_columns)
+    )),
+    string_agg(
+      (
+        select name
+        from unnest(r.names) as name
+        where (select count(*) from relations other where name = any (other.names)) = 1
+        limit 1
+      ),
+      ' or ' order by r.names
+    )
+  into hops, choices
+  from relations r
+  where step ->> 'name' = any (r.names);
+
+  if cardinality(hops) > 1 then
+    perform postern_private.refuse_rule(step, format('The relation %s is ambiguous', step ->> 'name'), 'Write ' || choices || '.');
+  end if;
+  return hops[1];
+end $$;
+
+-- A to-one hop whose key is all that the next one needs is left out: the foreign key holds that value already.
+create or replace function postern_private.add_hop(hops jsonb, hop jsonb, scope jsonb) returns jsonb
+language plpgsql stable as $$
+declare
+  last jsonb := hops -> -1;
+begin
+  if hop -> 'outer' = to_jsonb(postern_private.qualified(last ->> 'alias', postern_private.text_array(last -> 'keys'))) then
+    hop := hop || jsonb_build_object('outer', last -> 'outer');
+    hops := hops - -1;
+  end if;
+
+  if row_security_active(hop ->> 'table') then
+    perform postern_private.refuse_rule(
+      null,
+      format('The rule cannot see all rows of %s', hop ->> 'table'),
+      'That table must belong to the owner and must not force row-level security.'
+    );
+  end if;
+  return hops || (hop || jsonb_build_object(
+    'alias', 'related_' || (scope ->> 'depth')::integer + jsonb_array_length(hops) + 1
+  ));
+end $$;
+
+-- The scope in which bare names mean the row at the end of these hops.
+create or replace function postern_private.scope_beyond(scope jsonb, hops jsonb, variable text) returns jsonb
+language sql immutable as $$
+  select scope || jsonb_build_object(
+    'depth', (scope ->> 'depth')::integer + jsonb_array_length(hops),
+    coalesce('variable ' || variable, 'row'), hops -> -1
+  );
+$$;
+
+-- A name in postern_rules that changes with what it stands for, so that an existing object can be reused.
+create or replace function postern_private.compiled_name(table_id regclass, meaning text) returns text
+language sql stable as $$
+  select format('postern_rules.%I', concat(
+    left(regexp_replace(postern_private.table_name(table_id), '[^[:ascii:]]', '', 'g'), 40),
+    '_',
+    left(encode(postern_private.digest(concat(table_id::oid, ' ', meaning)), 'hex'), 12)
+  ));
+$$;
+
+-- Policies read other tables through the owner's views, so that the caller's rights there play no part.
+-- A view holds only the columns in use, which leaves the others free to be altered and dropped.
+create or replace function postern_private.owner_view(table_id regclass, alias text, uses text[]) returns text
+language plpgsql as $$
+declare
+  columns text;
+  view_name text;
+begin
+  select string_agg(quote_ident(a.attname), ', ' order by a.attnum),
+    postern_private.compiled_name(table_id, string_agg(a.attnum || ' ' || a.attname, ',' order by a.attnum))
+  into columns, view_name
+  from pg_attribute a
+  where a.attrelid = table_id and format('%I.%I', alias, a.attname) = any (uses);
+
+  if to_regclass(view_name) is null then
+    execute format('create view %s as select %s from %s', view_name, columns, table_id);
+    execute format('grant select on %s to postern_app', view_name);
+  end if;
+  return view_name;
+end $$;
+
+-- Carries a term back along hops, to the row that they start from.
+-- A condition comes back as "some such row exists", and any other term as its value there.
+create or replace function postern_private.bring_back(term postern_private.term, hops jsonb, scope jsonb)
+returns postern_private.term
+language plpgsql as $$
+declare
+  hop jsonb;
+  keys text[];
+  outer_keys text[];
+  source text;
+  link text;
+begin
+  for i in reverse jsonb_array_length(hops) - 1 .. 0 loop
+    hop := hops -> i;
+    keys := postern_private.qualified(hop ->> 'alias', postern_private.text_array(hop -> 'keys'));
+    outer_keys := postern_private.text_array(hop -> 'outer');
+    source := hop ->> 'view';
+    if source is null and scope ? 'for_policy' then
+      source := postern_private.owner_view((hop ->> 'table')::regclass, hop ->> 'alias', term.uses || keys);
+    end if;
+    source := concat(coalesce(source, hop ->> 'table'), ' ', hop ->> 'alias');
+    term.uses := array(select used from unnest(term.uses) as used where not starts_with(used, hop ->> 'alias' || '.'));
+
+    select string_agg(concat_ws(' ', pair.own, equals, pair.other), ' and ') into link
+    from unnest(keys, outer_keys, postern_private.text_array(hop -> 'keys')) as pair (own, other, name),
+      postern_private.operator_sql('=', postern_private.column_type((hop ->> 'table')::regclass, pair.name)) as equals;
+
+    -- The caller's own rows are few, so they are listed once and found by index. Others are looked up per row.
+    term.is_personal := term.is_personal and term.uses = '{}' and strpos(link, 'operator(') = 0;
+    if term.when_true is null then
+      term.sql := format('(select %s from %s where %s)', term.sql, source, link);
+    elsif term.is_personal then
+      term.when_true := format(
+        case cardinality(keys)
+          when 1 then '(%s = any (array(select %s from %s where %s)))'
+          else '((%s) in (select %s from %s where %s))'
+        end,
+        array_to_string(outer_keys, ', '), array_to_string(keys, ', '), source, term.when_true
+      );
+    else
+      term.when_true := format('(exists (select from %s where %s and %s))', source, link, term.when_true);
+    end if;
+    term.uses := term.uses || outer_keys;
+  end loop;
+
+  term.is_settled := false;
+  if term.when_true is not null then
+    term.sql := format('(%s is true)', term.when_true);
+    term.when_false := format('(%s is not true)', term.when_true);
+  end if;
+  return term;
+end $$;
+
+create or replace function postern_private.negate(term postern_private.term) returns postern_private.term
+language plpgsql immutable as $$
+declare
+  negated postern_private.term := term;
+begin
+  negated.sql := format('(not %s)', term.sql);
+  negated.when_true := term.when_false;
+  negated.when_false := term.when_true;
+  negated.is_personal := false;
+  negated.hops := null;
+  return negated;
+end $$;
+
+-- A related row whose condition is unknown counts for neither some nor every.
+create or replace function postern_private.compile_quantifier(op text, hops jsonb, body postern_private.term, scope jsonb)
+returns postern_private.term
+language plpgsql as $$
+begin
+  body := postern_private.settle(postern_private.as_condition(body));
+  body.hops := null;
+  if op = 'every' then
+    body.when_true := format('(%s is not true)', body.when_true);
+    body.is_personal := false;
+  end if;
+
+  body := postern_private.bring_back(body, hops, scope);
+  return case op when 'some' then body else postern_private.negate(body) end;
+end $$;

@@ -1,0 +1,167 @@
+-- The compilers of the language's functions, which 01-vocabulary.sql names.
+
+create or replace function postern_private.compile_now(node jsonb, arguments postern_private.term[], scope jsonb)
+returns postern_private.term
+language plpgsql stable as $$
+declare
+  term postern_private.term := postern_private.new_term('now()', 'timestamptz');
+begin
+  term.is_settled := true;
+  return term;
+end $$;
+
+create or replace function postern_private.text_list_sql(arguments postern_private.term[]) returns text
+language sql stable as $$
+  select format('array[%s]::text[]', string_agg((postern_private.coerce(argument, 'text')).sql, ', '))
+  from unnest(arguments) as argument;
+$$;
+
+-- hasRole and hasPermission: whether the caller holds any of the arguments.
+create or replace function postern_private.compile_holding(node jsonb, arguments postern_private.term[], scope jsonb)
+returns postern_private.term
+language plpgsql stable as $$
+declare
+  kind text := case node ->> 'name' when 'hasRole' then 'role' else 'permission' end;
+  held text := format('postern_private.context_list(%L)', kind || 's');
+begin
+  if cardinality(arguments) = 1 and (arguments[1]).node ->> 'op' = 'literal' then
+    return postern_private.new_condition(format('postern.has_%s(%s)', kind, (postern_private.coerce(arguments[1], 'text')).sql));
+  elsif exists (select from unnest(arguments) as argument where argument.uses <> '{}') then
+    held := format('(select %s)', held);
+  end if;
+  return postern_private.new_condition(format('%s && %s', held, postern_private.text_list_sql(arguments)));
+end $$;
+
+-- A condition that is false, not unknown, for a null.
+create or replace function postern_private.never_unknown(term postern_private.term) returns postern_private.term
+language plpgsql immutable as $$
+begin
+  term.sql := format('(%s is true)', term.when_true);
+  term.when_false := format('(%s is not true)', term.when_true);
+  return term;
+end $$;
+
+-- Whether a value is among the ids that a row-independent call returns.
+create or replace function postern_private.among_ids(value postern_private.term, ids_sql text, scope jsonb)
+returns postern_private.term
+language sql as $$
+  select postern_private.test_value(
+    postern_private.coerce(value, 'uuid'),
+    format('%%1$s = any ((select %s)::uuid[])', replace(ids_sql, '%', '%%')),
+    (value).uses <> '{}',
+    scope
+  );
+$$;
+
+-- The argument is an organization's id or its slug. Without one, any organization will do.
+create or replace function postern_private.compile_in_tenant(node jsonb, arguments postern_private.term[], scope jsonb)
+returns postern_private.term
+language plpgsql stable as $$
+declare
+  value postern_private.term := arguments[1];
+begin
+  return postern_private.never_unknown(postern_private.new_condition(case
+    when cardinality(arguments) = 0 then 'postern.organization_id() is not null'
+    when value.type = 'uuid'::regtype or postern_private.json_uuid(value.node -> 'value') is not null then
+      format('%s = (select postern.organization_id())', value.sql)
+    else format('%s = (select postern_private.caller_organization_slug())', (postern_private.coerce(value, 'text')).sql)
+  end));
+end $$;
+
+create or replace function postern_private.compile_member_of(node jsonb, arguments postern_private.term[], scope jsonb)
+returns postern_private.term
+language plpgsql as $$
+begin
+  if (arguments[2]).uses <> '{}' then
+    perform postern_private.refuse_rule((arguments[2]).node, 'The permission cannot depend on the row');
+  end if;
+
+  return postern_private.never_unknown(postern_private.among_ids(
+    arguments[1],
+    format('postern_private.member_entity_ids(''organization'', %s, null)', postern_private.text_list_sql(arguments[2:])),
+    scope
+  ));
+end $$;
+
+-- The walk starts from the side that does not depend on the row, so that it is made once.
+create or replace function postern_private.compile_relates(node jsonb, sides postern_private.term[], scope jsonb)
+returns postern_private.term
+language plpgsql as $$
+declare
+  starts_left boolean := (sides[1]).uses = '{}';
+  start postern_private.term := postern_private.coerce(sides[2 - starts_left::integer], 'uuid');
+  term postern_private.term := postern_private.among_ids(
+    sides[1 + starts_left::integer],
+    format(
+      'postern_private.related_ids(%s, %L, %s, %s, %L, %L)',
+      start.sql,
+      postern_private.text_array(node -> 'types'),
+      node -> 'min_depth',
+      node -> 'max_depth',
+      node ->> 'direction' <> case when starts_left then 'INCOMING' else 'OUTGOING' end,
+      node ->> 'direction' <> case when starts_left then 'OUTGOING' else 'INCOMING' end
+    ),
+    scope
+  );
+  sql text := format(
+    'case when %s is not null then %s end', (postern_private.coerce(sides[1 + starts_left::integer], 'uuid')).sql, term.sql
+  );
+begin
+  if start.uses <> '{}' then
+    return postern_private.new_condition(sql);
+  end if;
+  term.sql := format('(%s)', sql);
+  term.when_false := format('(not %s)', term.sql);
+  return term;
+end $$;
+
+create or replace function postern_private.compile_registered(node jsonb, arguments postern_private.term[], scope jsonb)
+returns postern_private.term
+language plpgsql stable as $$
+declare
+  target pg_proc;
+  passed text[] := '{}';
+  type regtype;
+begin
+  select * into target from pg_proc p where p.oid = to_regprocedure((postern_private.find_rule_function(node)).signature);
+  if not found then
+    perform postern_private.refuse_rule(node, format('The function behind %s is gone', node ->> 'name'), 'Register it again.');
+  end if;
+
+  for i in 1 .. cardinality(arguments) loop
+    type := target.proargtypes[i - 1];
+    passed := passed || format(
+      '%s::%s', (postern_private.coerce(arguments[i], (postern_private.new_term('', type)).type)).sql, format_type(type, -1)
+    );
+  end loop;
+
+  return postern_private.new_term(
+    format('%s.%I(%s)', target.pronamespace::regnamespace, target.proname, array_to_string(passed, ', ')), target.prorettype
+  );
+end $$;
+
+create or replace function postern.register_function(function_name text, name text default null) returns void
+language plpgsql as $$
+declare
+  target pg_proc := postern_private.find_function(function_name);
+begin
+  name := coalesce(name, target.proname);
+  if target.provolatile = 'v' or target.proretset or target.prokind <> 'f' or target.provariadic <> 0 then
+    perform postern_private.fail_field('function_name', 'must be stable or immutable, not variadic, and return one value');
+  elsif name in ('auth', 'some', 'every', 'none')
+    or exists (select from postern_private.rule_functions f where f.name = register_function.name and f.signature is null)
+  then
+    perform postern_private.fail_field('name', 'is a word of the rule language');
+  end if;
+
+  perform postern_private.define_rule_function(name, target.pronargs - target.pronargdefaults, target.pronargs, 'compile_registered');
+  update postern_private.rule_functions f
+  set signature = postern_private.function_signature(target.oid), is_from_files = postern_private.is_applying_files()
+  where f.name = register_function.name;
+
+  if not has_function_privilege('postern_app', target.oid, 'execute') then
+    execute format('grant execute on function %s to postern_app', target.oid::regprocedure);
+  end if;
+end $$;
+
+comment on function postern.register_function is 'Lets rules call a stable or immutable SQL function.';

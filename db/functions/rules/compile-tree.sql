@@ -1,0 +1,186 @@
+create or replace function postern_private.compile_literal(value jsonb) returns postern_private.term
+language plpgsql stable as $$
+declare
+  term postern_private.term;
+begin
+  term.type := case jsonb_typeof(value) when 'number' then 'numeric' when 'boolean' then 'boolean' else 'unknown' end;
+  term.sql := case
+    when term.type = 'unknown'::regtype then quote_nullable(value #>> '{}')
+    when value::text ~ '^-' then format('(%s)', value)
+    else value::text
+  end;
+  term.is_settled := true;
+  return term;
+end $$;
+
+create or replace function postern_private.find_rule_function(node jsonb) returns postern_private.rule_functions
+language plpgsql stable as $$
+declare
+  entry postern_private.rule_functions;
+begin
+  select * into entry from postern_private.rule_functions f where f.name = node ->> 'name';
+
+  if not found then
+    perform postern_private.refuse_rule(
+      node,
+      format('There is no function %s', node ->> 'name'),
+      postern_private.suggestion(
+        node ->> 'name',
+        array(select f.name from postern_private.rule_functions f order by 1) || '{some,every,none}'::text[]
+      )
+    );
+  elsif jsonb_array_length(node -> 'args') not between entry.minimum_arguments and entry.maximum_arguments then
+    perform postern_private.refuse_rule(node, format(
+      '%s takes %s argument(s) but has %s',
+      entry.name,
+      concat_ws(' to ', entry.minimum_arguments, nullif(entry.maximum_arguments, entry.minimum_arguments)),
+      jsonb_array_length(node -> 'args')
+    ));
+  end if;
+  return entry;
+end $$;
+
+-- The children that are compiled before a node is.
+create or replace function postern_private.operand_nodes(node jsonb) returns jsonb
+language sql immutable as $$
+  select case
+    when node ->> 'op' in ('some', 'every', 'none') then (node -> 'args') - 0
+    when node ->> 'op' = 'in' and node #>> '{args,1,op}' = 'list' then ((node -> 'args') - 1) || (node #> '{args,1,args}')
+    when node ->> 'name' = 'can' then postern_private.steps_after(node -> 'args', 2)
+    else coalesce(node -> 'args', '[]')
+  end;
+$$;
+
+create or replace function postern_private.compile_node(node jsonb, parts postern_private.term[], hops jsonb, scope jsonb)
+returns postern_private.term
+language plpgsql as $$
+declare
+  op text := node ->> 'op';
+  uses text[] := '{}';
+  delegations text[] := '{}';
+  term postern_private.term;
+begin
+  foreach term in array parts loop
+    uses := uses || term.uses;
+    delegations := delegations || term.delegations;
+  end loop;
+
+  if uses <> '{}' or op = 'in' then
+    parts := array(select postern_private.settle(part) from unnest(parts) as part);
+  end if;
+
+  case
+    when op = 'literal' then
+      term := postern_private.compile_literal(node -> 'value');
+    when op = 'path' then
+      term := postern_private.compile_path(node, scope);
+    when op in ('and', 'or', 'not') then
+      term := postern_private.compile_logic(op, parts);
+    when op in ('==', '!=', '<', '<=', '>', '>=') then
+      term := postern_private.compile_comparison(op, parts, scope);
+    when op in ('some', 'every', 'none') then
+      term := postern_private.compile_quantifier(op, hops, parts[1], scope);
+    when op = 'list' then
+      perform postern_private.refuse_rule(node, 'A list can only follow in');
+    else
+      execute format(
+        'select * from postern_private.%I($1, $2, $3)',
+        case op when 'call' then (postern_private.find_rule_function(node)).compiler else 'compile_' || op end
+      )
+      into term
+      using node, parts, scope;
+  end case;
+
+  term.node := node - 'args';
+  term.uses := coalesce(term.uses, uses);
+  term.delegations := coalesce(term.delegations, delegations);
+  return term;
+end $$;
+
+-- Compiles children before parents with a stack of its own, so that no rule can exhaust the server's.
+create or replace function postern_private.compile_tree(tree jsonb, scope jsonb) returns postern_private.term
+language plpgsql as $$
+declare
+  tasks jsonb[] := array[jsonb_build_object('node', tree, 'scope', scope)];
+  waiting integer := 1;
+  terms postern_private.term[] := '{}';
+  height integer := 0;
+  task jsonb;
+  node jsonb;
+  children jsonb;
+  hops jsonb;
+begin
+  while waiting > 0 loop
+    task := tasks[waiting];
+    node := task -> 'node';
+    scope := task -> 'scope';
+
+    if task ? 'base' then
+      terms[(task ->> 'base')::integer + 1] :=
+        postern_private.compile_node(node, terms[(task ->> 'base')::integer + 1:height], task -> 'hops', scope);
+      height := (task ->> 'base')::integer + 1;
+      waiting := waiting - 1;
+      continue;
+    end if;
+
+    hops := null;
+    if node ->> 'op' in ('some', 'every', 'none') then
+      hops := postern_private.relation_hops(node #> '{args,0}', scope);
+      scope := postern_private.scope_beyond(scope, hops, node ->> 'variable');
+    elsif node ->> 'op' = 'call' then
+      perform postern_private.find_rule_function(node);
+    end if;
+
+    tasks[waiting] := task || jsonb_build_object('base', height, 'hops', hops);
+    children := postern_private.operand_nodes(node);
+    for i in reverse jsonb_array_length(children) - 1 .. 0 loop
+      waiting := waiting + 1;
+      tasks[waiting] := jsonb_build_object('node', children -> i, 'scope', scope);
+    end loop;
+  end loop;
+  return terms[1];
+end $$;
+
+create or replace function postern_private.compile_condition(tree jsonb, scope jsonb) returns postern_private.term
+language sql as $$
+  select postern_private.settle(postern_private.as_condition(postern_private.compile_tree(tree, scope)));
+$$;
+
+create or replace function postern_private.rule_scope(rule postern_private.rules) returns jsonb
+language plpgsql stable as $$
+declare
+  this jsonb := jsonb_build_object('table', rule.table_id, 'alias', postern_private.table_name(rule.table_id));
+begin
+  return '{"depth": 0}' || case
+    when rule.signature is not null then jsonb_build_object('args', postern_private.argument_types(rule.signature))
+    when rule.effect in ('default', 'force') then '{}'
+    when rule.actions = '{post-update}' then jsonb_build_object('row', this, 'this', this, 'old', this || '{"alias": "old"}')
+    else jsonb_build_object('row', this, 'this', this)
+  end;
+end $$;
+
+-- Returns the rule with its SQL. For a policy, that SQL reads other tables through views, which are made here.
+create or replace function postern_private.compile_rule(rule postern_private.rules, for_policy boolean)
+returns postern_private.rules
+language plpgsql as $$
+declare
+  scope jsonb := postern_private.rule_scope(rule) || case when for_policy then '{"for_policy": true}' else '{}' end::jsonb;
+  term postern_private.term;
+begin
+  if rule.column_name is not null then
+    perform postern_private.require_column(rule.table_id, rule.column_name);
+  end if;
+
+  if rule.effect in ('default', 'force') then
+    rule.sql := (postern_private.coerce(
+      postern_private.compile_tree(rule.tree, scope),
+      (postern_private.new_term('', postern_private.column_type(rule.table_id, rule.column_name))).type
+    )).sql;
+    return rule;
+  end if;
+
+  term := postern_private.compile_condition(rule.tree, scope);
+  rule.sql := case rule.effect when 'allow' then term.when_true else term.when_false end;
+  rule.delegations := term.delegations;
+  return rule;
+end $$;

@@ -1,0 +1,177 @@
+-- Field rules. Callers lose the base column, and read it through <table>_masked.
+
+create or replace function postern_private.field_sql(table_id regclass, action text, column_name text) returns text
+language sql stable as $$
+  select postern_private.all_of(
+    postern_private.allows_sql(table_id, action, column_name), postern_private.denies_sql(table_id, action, column_name)
+  );
+$$;
+
+create or replace function postern_private.masked_columns(table_id regclass) returns text[]
+language sql stable as $$
+  select array(
+    select distinct r.column_name
+    from postern_private.rules r
+    where r.table_id = masked_columns.table_id and r.column_name is not null and 'list' = any (r.actions)
+  );
+$$;
+
+-- The name of a view or function that stands beside a table, in its schema.
+create or replace function postern_private.companion_name(table_id regclass, suffix text) returns text
+language plpgsql stable as $$
+declare
+  name text := postern_private.table_name(table_id) || suffix;
+begin
+  return (
+    select format('%s.%I', c.relnamespace::regnamespace, name) from pg_class c where c.oid = table_id and octet_length(name) < 64
+  );
+end $$;
+
+-- Companions are told from the app's own objects by this comment, which also keeps them out of GraphQL.
+create or replace function postern_private.companion_comment() returns text
+language sql immutable
+return E'@behavior -*\nCompiled by Postern from the table''s rules.';
+
+create or replace function postern_private.masked_views(table_id regclass) returns setof regclass
+language sql stable as $$
+  select distinct w.ev_class::regclass
+  from pg_depend d
+  join pg_rewrite w on w.oid = d.objid
+  where d.classid = 'pg_rewrite'::regclass and d.refclassid = 'pg_class'::regclass and d.refobjid = table_id
+    and obj_description(w.ev_class, 'pg_class') = postern_private.companion_comment();
+$$;
+
+create or replace function postern_private.drop_masked_view(table_id regclass) returns void
+language plpgsql as $$
+declare
+  view_id regclass;
+begin
+  for view_id in select postern_private.masked_views(table_id) loop
+    execute format('drop view %s', view_id);
+  end loop;
+end $$;
+
+-- The view runs with the caller's rights, so every policy holds. Only a hidden value is fetched as the owner,
+-- in a subquery, which Postgres evaluates after the policies and so never for a row that they hide.
+create or replace function postern_private.install_masked_view(protected postern_private.protected_tables) returns void
+language plpgsql as $$
+declare
+  table_id regclass := protected.table_id;
+  masked text[] := postern_private.masked_columns(table_id);
+  key text[] := postern_private.primary_key(table_id);
+  view_name text := postern_private.companion_name(table_id, '_masked');
+  definition text;
+begin
+  if masked = '{}' then
+    perform postern_private.drop_masked_view(table_id);
+    return;
+  end if;
+
+  select format(
+    'view %s with (security_invoker) as select %s from %s as visible_row',
+    view_name,
+    string_agg(
+      case
+        when name = any (masked) then format(
+          '(select %1$I.%2$I from %3$s as %1$I where (%4$s) = (%5$s) and %6$s) as %2$I',
+          protected.alias,
+          name,
+          postern_private.owner_view(
+            table_id, protected.alias, postern_private.qualified(protected.alias, postern_private.column_names(table_id))
+          ),
+          array_to_string(postern_private.qualified(protected.alias, key), ', '),
+          array_to_string(postern_private.qualified('visible_row', key), ', '),
+          postern_private.field_sql(table_id, 'list', name)
+        )
+        else format('visible_row.%I', name)
+      end,
+      ', '
+    ),
+    table_id
+  )
+  into definition
+  from unnest(postern_private.column_names(table_id)) as name;
+
+  -- Replacing it keeps what the app has built on it.
+  begin
+    execute case when to_regclass(view_name) in (select postern_private.masked_views(table_id))
+      then 'create or replace ' else 'create '
+    end || definition;
+  exception when invalid_table_definition then
+    perform postern_private.drop_masked_view(table_id);
+    execute 'create ' || definition;
+  end;
+  execute format('comment on view %s is %L', view_name, postern_private.companion_comment());
+  execute format('grant select on %s to postern_app', view_name);
+end $$;
+
+-- Writing back the value that is there is no change. For a hidden value that would confirm a guess, so it is refused.
+create or replace function postern_private.install_field_checks(protected postern_private.protected_tables) returns void
+language plpgsql as $$
+declare
+  field record;
+begin
+  for field in
+    select r.column_name as name, bool_or(r.effect = 'force') as is_forced
+    from postern_private.rules r
+    where r.table_id = protected.table_id and r.column_name is not null and ('update' = any (r.actions) or r.effect = 'force')
+    group by r.column_name
+  loop
+    perform postern_private.create_check(
+      protected,
+      'field_' || array_position(postern_private.column_names(protected.table_id), field.name),
+      format('before update of %I', field.name),
+      false,
+      format(
+        '(%1$s or (%2$I.%3$I::text is not distinct from new.%3$I::text and %4$s))',
+        case when field.is_forced then 'false' else postern_private.field_sql(protected.table_id, 'update', field.name) end,
+        protected.alias,
+        field.name,
+        postern_private.field_sql(protected.table_id, 'list', field.name)
+      ),
+      format('You may not change the field %s of %s.', field.name, protected.table_id),
+      jsonb_build_object(field.name, 'may not be changed')
+    );
+  end loop;
+end $$;
+
+create or replace function postern_private.add_field_rule(
+  table_id regclass,
+  column_name text,
+  effect text,
+  actions text,
+  rule text,
+  name text
+) returns text
+language plpgsql as $$
+begin
+  if postern_private.companion_name(table_id, '_masked') is null then
+    perform postern_private.fail_field('table_name', 'must be at most 56 bytes long to have field rules');
+  end if;
+
+  return postern_private.add_table_rule(
+    table_id,
+    coalesce(column_name, ''),
+    effect,
+    postern_private.parse_actions(actions, '{read,update,all}'),
+    rule,
+    postern_private.parse_rule(rule),
+    name
+  );
+end $$;
+
+create or replace function postern.allow_field(table_name regclass, column_name text, action text, rule text, name text default null)
+returns text
+language sql as $$
+  select postern_private.add_field_rule(table_name, column_name, 'allow', action, rule, name);
+$$;
+
+comment on function postern.allow_field is 'Lets a column be read or updated only where one of its allow rules is true.';
+
+create or replace function postern.deny_field(table_name regclass, column_name text, action text, rule text, name text default null)
+returns text
+language sql as $$
+  select postern_private.add_field_rule(table_name, column_name, 'deny', action, rule, name);
+$$;
+
+comment on function postern.deny_field is 'Keeps a column from being read or updated unless the rule is false.';

@@ -1,0 +1,174 @@
+-- Assembles compiled rules into conditions, and those into policies.
+
+create or replace function postern_private.allows_sql(table_id regclass, action text, column_name text default null) returns text
+language plpgsql stable as $$
+begin
+  return (
+    select '(' || string_agg(r.sql, ' or ' order by r.id) || ')'
+    from postern_private.rules r
+    where r.table_id = allows_sql.table_id and r.column_name is not distinct from allows_sql.column_name
+      and r.effect = 'allow' and action = any (r.actions)
+  );
+end $$;
+
+create or replace function postern_private.denies_sql(table_id regclass, action text, column_name text default null) returns text
+language plpgsql stable as $$
+begin
+  return (
+    select '(' || string_agg(r.sql, ' and ' order by r.id) || ')'
+    from postern_private.rules r
+    where r.table_id = denies_sql.table_id and r.column_name is not distinct from denies_sql.column_name
+      and r.effect = 'deny' and action = any (r.actions)
+  );
+end $$;
+
+create or replace function postern_private.all_of(variadic conditions text[]) returns text
+language sql immutable as $$
+  select '(' || coalesce(nullif(array_to_string(conditions, ' and '), ''), 'true') || ')';
+$$;
+
+-- What must hold whatever the rules say. Only a signed-in caller has an organization, so that test is enough.
+create or replace function postern_private.scope_sql(protected postern_private.protected_tables, action text) returns text
+language sql stable as $$
+  select format(
+    case
+      when protected.tenant_column is null then '%3$s'
+      when protected.has_global_rows and action in ('list', 'detail') then '(%1$s = %2$s or (%1$s is null and %3$s))'
+      else '(%1$s = %2$s)'
+    end,
+    quote_ident(protected.alias) || '.' || quote_ident(protected.tenant_column),
+    '(select postern.organization_id())',
+    '(select postern_private.is_admitted())'
+  );
+$$;
+
+create or replace function postern_private.rules_sql(table_id regclass, action text) returns text
+language sql stable as $$
+  select postern_private.all_of(
+    coalesce(postern_private.allows_sql(table_id, action), 'false'), postern_private.denies_sql(table_id, action)
+  );
+$$;
+
+-- The whole condition for an action on a row.
+create or replace function postern_private.action_sql(protected postern_private.protected_tables, action text) returns text
+language sql stable as $$
+  select postern_private.all_of(
+    postern_private.scope_sql(protected, action), postern_private.rules_sql(protected.table_id, action)
+  );
+$$;
+
+create or replace function postern_private.splits_read(table_id regclass) returns boolean
+language sql stable as $$
+  select exists (
+    select from postern_private.rules r
+    where r.table_id = splits_read.table_id and ('list' = any (r.actions)) <> ('detail' = any (r.actions))
+  );
+$$;
+
+-- The rows that a select sees: those that may be listed, and the one that is being looked up.
+create or replace function postern_private.select_sql(table_id regclass) returns text
+language sql stable as $$
+  select case
+    when postern_private.splits_read(table_id) then format(
+      '(%s or (%s and %s))',
+      postern_private.rules_sql(table_id, 'list'),
+      postern_private.looked_up_sql(table_id),
+      postern_private.rules_sql(table_id, 'detail')
+    )
+    else postern_private.rules_sql(table_id, 'list')
+  end;
+$$;
+
+create or replace function postern_private.is_compiled_policy(name name) returns boolean
+language sql immutable as $$
+  select name ~ '^postern_(allow_|deny_|scope|upsert$|visible_)';
+$$;
+
+create or replace function postern_private.create_policy(
+  table_id regclass,
+  name text,
+  kind text,
+  command text,
+  row_sql text,
+  result_sql text default null
+) returns void
+language plpgsql as $$
+begin
+  execute concat(
+    format('create policy %I on %s as %s for %s to postern_app', 'postern_' || name, table_id, kind, command),
+    case command when 'insert' then ' with check (' else ' using (' end || row_sql || ')',
+    ' with check (' || result_sql || ')'
+  );
+end $$;
+
+create or replace function postern_private.drop_policies(table_id regclass) returns void
+language plpgsql as $$
+declare
+  name text;
+begin
+  for name in select p.polname from pg_policy p where p.polrelid = table_id and postern_private.is_compiled_policy(p.polname) loop
+    execute format('drop policy %I on %s', name, table_id);
+  end loop;
+end $$;
+
+create or replace function postern_private.install_action(protected postern_private.protected_tables, action text) returns void
+language plpgsql as $$
+declare
+  table_id regclass := protected.table_id;
+  label text := replace(action, 'list', 'read');
+  command text := case action when 'list' then 'select' when 'create' then 'insert' else action end;
+  allows text := postern_private.allows_sql(table_id, action);
+  rule postern_private.rules;
+begin
+  if protected.has_global_rows then
+    perform postern_private.create_policy(
+      table_id, 'scope_' || label, 'restrictive', command, postern_private.scope_sql(protected, action)
+    );
+  end if;
+
+  -- A deny on update judges the row as it was, so it has nothing to say of the result.
+  for rule in
+    select * from postern_private.rules r
+    where r.table_id = protected.table_id and r.column_name is null and r.effect = 'deny'
+      and r.actions @> case action when 'list' then '{list,detail}' else array[action] end
+  loop
+    perform postern_private.create_policy(
+      table_id, format('deny_%s_%s', label, rule.name), 'restrictive', command, rule.sql, case action when 'update' then 'true' end
+    );
+  end loop;
+
+  if action = 'list' and postern_private.splits_read(table_id) then
+    perform postern_private.create_policy(table_id, 'allow_read', 'permissive', command, postern_private.select_sql(table_id));
+  elsif allows is not null then
+    -- The planner discards "true or ...". It is there so that DROP ... CASCADE cannot take a deny and leave the allows.
+    perform postern_private.create_policy(
+      table_id,
+      'allow_' || label,
+      'permissive',
+      command,
+      postern_private.all_of(
+        allows,
+        '(true or ' || postern_private.denies_sql(table_id, action) || ')',
+        case action when 'create' then postern_private.forced_sql(table_id) end
+      ),
+      case when action = 'update' then
+        case when postern_private.allows_sql(table_id, 'post-update') is null then allows else 'true' end
+      end
+    );
+  end if;
+end $$;
+
+create or replace function postern_private.install_policies(protected postern_private.protected_tables) returns void
+language plpgsql as $$
+begin
+  perform postern_private.drop_policies(protected.table_id);
+
+  if not protected.has_global_rows then
+    perform postern_private.create_policy(
+      protected.table_id, 'scope', 'restrictive', 'all', postern_private.scope_sql(protected, 'all')
+    );
+  end if;
+
+  perform postern_private.install_action(protected, action) from unnest('{list,create,update,delete}'::text[]) as action;
+  perform postern_private.install_remedies(protected);
+end $$;

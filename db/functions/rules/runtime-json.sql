@@ -1,0 +1,38 @@
+-- How compiled rules read JSON. A value of another type reads as null, so no row can make a rule raise.
+
+create or replace function postern_private.json_text(value jsonb) returns text
+language sql immutable parallel safe
+return case jsonb_typeof(value) when 'string' then value #>> '{}' end;
+
+create or replace function postern_private.json_number(value jsonb) returns numeric
+language sql immutable parallel safe
+return case jsonb_typeof(value) when 'number' then value::numeric end;
+
+create or replace function postern_private.json_boolean(value jsonb) returns boolean
+language sql immutable parallel safe
+return case jsonb_typeof(value) when 'boolean' then value::boolean end;
+
+create or replace function postern_private.json_uuid(value jsonb) returns uuid
+language sql immutable parallel safe
+return case when value #>> '{}' ~* '^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$' then (value #>> '{}')::uuid end;
+
+-- The time zone is fixed, or a client could move a deadline by changing its own.
+create or replace function postern_private.json_moment(value jsonb) returns timestamptz
+language plpgsql stable set timezone = 'UTC' as $$
+begin
+  return case when value #>> '{}' ~ '^[0-9]{4}-[0-9]{2}-[0-9]{2}' then (value #>> '{}')::timestamptz end;
+exception when data_exception then
+  return null;
+end $$;
+
+-- Below, at or above zero, for two values of one type.
+create or replace function postern_private.json_order(one jsonb, other jsonb) returns integer
+language sql immutable parallel safe
+return case when jsonb_typeof(one) = nullif(jsonb_typeof(other), 'null') then jsonb_cmp(one, other) end;
+
+create or replace function postern_private.json_contains(whole jsonb, part jsonb) returns boolean
+language sql immutable parallel safe
+return case
+  when jsonb_typeof(whole) = 'array' and jsonb_typeof(part) <> 'null' then whole @> jsonb_set('[0]', '{0}', part)
+  else strpos(postern_private.json_text(whole), postern_private.json_text(part)) > 0
+end;

@@ -1,0 +1,38 @@
+-- Compiled policies call these. Without usage on the schema, a client cannot name them.
+grant execute on function
+  postern_private.caller_claims,
+  postern_private.caller_organization_slug,
+  postern_private.context_list,
+  postern_private.hierarchy,
+  postern_private.is_admitted,
+  postern_private.is_insert_with,
+  postern_private.json_boolean,
+  postern_private.json_contains,
+  postern_private.json_moment,
+  postern_private.json_number,
+  postern_private.json_order,
+  postern_private.json_text,
+  postern_private.json_uuid,
+  postern_private.member_entity_ids,
+  postern_private.named_key,
+  postern_private.peer_ids,
+  postern_private.refuse_with_remedy,
+  postern_private.related_ids
+to postern_app;
+
+grant execute on function postern.guard_call, postern.look_up, postern_public.set_member_claims to postern_app;
+
+-- A relationship grants access, so only those who manage them may add or remove one.
+grant select, insert (organization_id, source_id, type, target_id), delete on postern_public.relationships to postern_app;
+
+create policy manage on postern_public.relationships for all to postern_app
+  using (
+    organization_id = (select postern.organization_id())
+    and (select postern.has_permission('relationships.manage'))
+  );
+
+create policy read_own on postern_public.relationships for select to postern_app
+  using (
+    organization_id = (select postern.organization_id())
+    and (select postern.principal_id()) in (source_id, target_id)
+  );
