@@ -78,6 +78,14 @@ export const VARIABLES = {
     "a comma-separated list of URLs without a query or a wildcard",
     listOf((text) => (plainUrl(text)?.host ? text : undefined)),
   ),
+  dnsServers: variable(
+    "POSTERN_DNS_SERVERS",
+    "a comma-separated list of IP addresses, each with an optional port",
+    listOf((text) => {
+      const [, bracketed, plain, port] = /^(?:\[(.+)\]|([\d.]+)):(\d+)$/.exec(text) ?? [];
+      return isIP(bracketed ?? plain ?? text) && +(port ?? 53) > 0 && +(port ?? 53) < 65536 ? text : undefined;
+    }),
+  ),
   logLevel: variable("POSTERN_LOG_LEVEL", "one of debug, info, warn, error and silent", (text) =>
     matching(/^(debug|info|warn|error|silent)$/)(text.toLowerCase()),
   ),
@@ -112,6 +120,7 @@ export interface Config {
   trustedProxies: string[];
   corsOrigins: string[];
   redirectUrls: string[];
+  dnsServers: string[];
   logLevel: string;
 }
 
@@ -140,6 +149,7 @@ export function readConfig(env: Environment): Config {
     trustedProxies: read(env, VARIABLES.trustedProxies) ?? [],
     corsOrigins: read(env, VARIABLES.corsOrigins) ?? [],
     redirectUrls: read(env, VARIABLES.redirectUrls) ?? [],
+    dnsServers: read(env, VARIABLES.dnsServers) ?? [],
     logLevel: read(env, VARIABLES.logLevel) ?? "info",
   };
 }

@@ -51,6 +51,7 @@ async function work(
     log,
     url: config.url,
     appName: config.appName,
+    dnsServers: config.dnsServers,
     deliver: inbox?.deliver ?? smtpDelivery(config.smtpUrl as string, config.mailFrom, config.url),
     digestCode: keyring.digestCode,
   });

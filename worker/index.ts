@@ -1,3 +1,4 @@
+export { lookUpTxt } from "./dns.ts";
 export { type Inbox, startInbox } from "./inbox.ts";
 export { installQueue } from "./queue.ts";
 export { startWorker } from "./run.ts";

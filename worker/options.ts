@@ -18,6 +18,8 @@ export interface WorkerOptions {
   /** The server's public address, for links. */
   url: string;
   appName: string;
+  /** Where to look up custom domains. When empty, the system's resolver. */
+  dnsServers: string[];
   deliver: Deliver;
   digestCode(code: string): Buffer;
 }

@@ -1,6 +1,7 @@
 import { Logger, run } from "graphile-worker";
 import type { WorkerOptions } from "./options.ts";
 import { QUEUE_SCHEMA } from "./queue.ts";
+import { checkDomain, queueDomainChecks } from "./tasks/check-domains.ts";
 import { sendMail } from "./tasks/send-mail.ts";
 
 /** Starts running jobs, and gives the function that waits for those under way and stops. */
@@ -16,9 +17,11 @@ export async function startWorker(options: WorkerOptions): Promise<() => Promise
       else options.log.debug(message);
     }),
     // Given in full, or the runner would read the crontab and the tasks of the app in whose folder it runs.
-    crontab: "# None",
+    crontab: "17 * * * * queue_domain_checks",
     taskList: {
       send_mail: sendMail(options),
+      queue_domain_checks: queueDomainChecks(options),
+      check_domain: checkDomain(options),
     },
   });
   return () => runner.stop();

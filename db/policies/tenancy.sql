@@ -205,7 +205,9 @@ grant execute on function
   postern_private.authorize,
   postern_private.sign_in_branding,
   postern_private.describe_invitation_link,
+  postern_private.describe_own_invitation,
   postern_private.decline_invitation_link,
+  postern_private.accept_and_enter,
   postern_private.begin_domain_check
 to postern_gateway;
 

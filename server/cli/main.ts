@@ -5,6 +5,7 @@ import pg from "pg";
 import { fromDatabase, PosternError, SetupError } from "../errors.ts";
 import { describeDatabaseError } from "../migrate/sql-files.ts";
 import { packageVersion } from "../package-info.ts";
+import { addAdminCommands } from "./admin.ts";
 import { addInitCommand } from "./init.ts";
 import { addRunCommands } from "./run.ts";
 import { addSqlCommand } from "./sql.ts";
@@ -18,6 +19,7 @@ const program = new Command("postern")
 addRunCommands(program);
 addInitCommand(program);
 addSqlCommand(program);
+addAdminCommands(program);
 
 function describe(error: unknown): string {
   if (error instanceof PosternError) return `${error.message} (${error.code})`;

@@ -8,22 +8,26 @@ import { visitOf } from "./visit.ts";
 
 export type Work<T> = (client: PoolClient) => T | Promise<T>;
 
-interface Entry {
+export interface Entry {
   credential: string | undefined;
   organizationId: string | undefined;
   role: "postern_app" | "postern_gateway";
 }
 
-async function enter<T>(request: Request, { credential, organizationId, role }: Entry, work: Work<T>): Promise<T> {
-  const { services, id, clientAddress } = visitOf(request);
-  const { pool, usesPreparedStatements } = services.database;
-  const description = { id, address: clientAddress, agent: request.get("user-agent")?.slice(0, 200) };
+/** The arguments of postern_private.enter. */
+export function gateArguments(request: Request, { credential, organizationId }: Entry): unknown[] {
+  const { id, clientAddress } = visitOf(request);
+  return [credential, organizationId, { id, address: clientAddress, agent: request.get("user-agent")?.slice(0, 200) }];
+}
+
+export async function enter<T>(request: Request, entry: Entry, work: Work<T>): Promise<T> {
+  const { pool, usesPreparedStatements } = visitOf(request).services.database;
 
   const outcome = await withTransaction(pool, async (client) => {
     await client.query({
       name: usesPreparedStatements ? "postern_enter" : undefined,
       text: "select postern_private.enter($1, $2, $3), set_config('role', $4, true)",
-      values: [credential, organizationId, description, role],
+      values: [...gateArguments(request, entry), entry.role],
     });
     try {
       return { result: await work(client) };
@@ -36,7 +40,7 @@ async function enter<T>(request: Request, { credential, organizationId, role }: 
   return outcome.result;
 }
 
-function namedOrganization(request: Request): string | undefined {
+export function namedOrganization(request: Request): string | undefined {
   const header = request.get("x-organization-id");
   return header ? requireUuid(header, "X-Organization-ID") : undefined;
 }

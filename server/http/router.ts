@@ -8,6 +8,8 @@ import { homeRoutes } from "../pages/home.ts";
 import type { Services } from "../services.ts";
 import { sessionRoutes } from "../sessions/routes.ts";
 import { magicLinkRoutes } from "../sign-in/magic-link.ts";
+import { invitationRoutes } from "../tenancy/invitations.ts";
+import { v1Routes } from "../v1/router.ts";
 import { allowCorsOrigins, refuseForgedRequests } from "./cross-site.ts";
 import { sendError } from "./errors.ts";
 import { securityHeaders } from "./headers.ts";
@@ -31,9 +33,11 @@ export async function createRouter(services: Services, standsAlone: boolean): Pr
 
   router.use(allowCorsOrigins(config), refuseForgedRequests(config), parseInput);
   router.use(await graphqlRoutes(services));
+  router.use(v1Routes(services));
   router.use(magicLinkRoutes());
   router.use(sessionRoutes());
   router.use(termsRoutes());
+  router.use(invitationRoutes());
 
   if (standsAlone) {
     router.use(homeRoutes());

@@ -2,6 +2,7 @@ import type { Response } from "express";
 import type { PublicError } from "../http/catalogue.ts";
 import { clearSessionCookie } from "../http/credentials.ts";
 import { pathTo, seeOther } from "../http/redirects.ts";
+import { brandOf } from "./brand.ts";
 import { errorNotice, submittedForm } from "./forms.ts";
 import { html } from "./html.ts";
 import { translate } from "./language.ts";
@@ -52,6 +53,6 @@ export async function showError(response: Response, error: PublicError): Promise
   }[error.code] ?? ["/", text.home];
   sendPage(response, {
     title: text.title,
-    body: html`${errorNotice(request, error)}<a class="button" href="${pathTo(request, route as string)}">${label}</a>`,
+    body: html`${errorNotice(request, error)}<a class="button" href="${pathTo(request, route as string, { organization: brandOf(request)?.slug })}">${label}</a>`,
   });
 }

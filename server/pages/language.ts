@@ -1,5 +1,6 @@
 import type { Request } from "express";
 import { servicesOf } from "../http/visit.ts";
+import { brandOf } from "./brand.ts";
 
 /** A page's wording, in each language that pages speak. */
 export interface Translations<T> {
@@ -7,11 +8,10 @@ export interface Translations<T> {
   nl: T;
 }
 
-/** The language that the client asks for, among those that have mail templates. */
+/** The organization's language, or else the one that the client asks for, among those that have mail templates. */
 export function requestedLanguage(request: Request): string | undefined {
   const { languages } = servicesOf(request);
-  return request
-    .acceptsLanguages()
+  return [brandOf(request)?.language ?? "", ...request.acceptsLanguages()]
     .map((tag) => tag.toLowerCase().replace(/[-_].*/, ""))
     .find((tag) => languages.includes(tag));
 }

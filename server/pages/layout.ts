@@ -1,6 +1,7 @@
 import type { Response } from "express";
 import { pathTo } from "../http/redirects.ts";
 import { servicesOf } from "../http/visit.ts";
+import { brandOf } from "./brand.ts";
 import { type Content, html } from "./html.ts";
 import { pageLanguage } from "./language.ts";
 
@@ -12,8 +13,9 @@ export interface Page {
 
 export function sendPage(response: Response, { title, body, isWide }: Page): void {
   const request = response.req;
-  const { appName } = servicesOf(request).config;
-  const mark = pathTo(request, "/auth/assets/mark.svg");
+  const brand = brandOf(request);
+  const appName = brand?.name ?? servicesOf(request).config.appName;
+  const mark = brand?.logo_url ?? pathTo(request, "/auth/assets/mark.svg");
   const page = html`<!doctype html>
 <html lang="${pageLanguage(request)}">
   <head>

@@ -2,6 +2,7 @@ import type { Response } from "express";
 import type { PublicError } from "../http/catalogue.ts";
 import { pathTo, readRedirect } from "../http/redirects.ts";
 import { servicesOf } from "../http/visit.ts";
+import { brandOf } from "./brand.ts";
 import { errorNotice, hidden, invalidIf, sentValue } from "./forms.ts";
 import { html } from "./html.ts";
 import { translate } from "./language.ts";
@@ -49,7 +50,7 @@ export function showSignIn(response: Response, error?: PublicError): void {
       <p class="muted">${text.intro}</p>
       ${errorNotice(request, error)}
       <form method="post" action="${pathTo(request, "/auth/magic-link")}">
-        ${hidden("redirect_to", readRedirect(request))}
+        ${hidden("redirect_to", readRedirect(request))} ${hidden("organization", brandOf(request)?.slug)}
         <label for="email">${text.email}</label>
         <input id="email" name="email" type="email" autocomplete="email" required autofocus
           value="${sentValue(request, "email")}" ${invalidIf(error?.fields?.email)}>
@@ -63,6 +64,7 @@ export function showCheckMail(response: Response, error?: PublicError): void {
   const text = translate(request, TEXT);
   const email = sentValue(request, "email");
   const redirectTo = readRedirect(request);
+  const organization = brandOf(request)?.slug;
   const { inboxUrl } = servicesOf(request);
   sendPage(response, {
     title: text.checkMail,
@@ -71,13 +73,13 @@ export function showCheckMail(response: Response, error?: PublicError): void {
       ${inboxUrl && html`<p class="notice">${text.inbox} <a href="${inboxUrl}" target="_blank">${text.inboxLink}</a>.</p>`}
       ${errorNotice(request, error)}
       <form method="post" action="${pathTo(request, "/auth/magic-link/verify")}">
-        ${hidden("email", email)} ${hidden("redirect_to", redirectTo)}
+        ${hidden("email", email)} ${hidden("redirect_to", redirectTo)} ${hidden("organization", organization)}
         <label for="code">${text.code}</label>
         <input id="code" name="code" class="code" inputmode="numeric" autocomplete="one-time-code" required autofocus
           ${invalidIf(error)}>
         <button>${text.signIn}</button>
       </form>
-      <p class="aside"><a href="${pathTo(request, "/auth/sign-in", { email, redirect_to: redirectTo })}">${text.again}</a></p>`,
+      <p class="aside"><a href="${pathTo(request, "/auth/sign-in", { email, organization, redirect_to: redirectTo })}">${text.again}</a></p>`,
   });
 }
 

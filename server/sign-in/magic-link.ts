@@ -6,10 +6,12 @@ import { asGateway } from "../http/gate.ts";
 import { fieldsOf, optionalText, requiredText } from "../http/input.ts";
 import { pathTo, readRedirect, seeOther } from "../http/redirects.ts";
 import { servicesOf } from "../http/visit.ts";
+import { type Brand, brandOf, setBrand } from "../pages/brand.ts";
 import { showFormAgain } from "../pages/forms.ts";
 import { requestedLanguage } from "../pages/language.ts";
 import { showCheckMail, showConfirm, showSignIn } from "../pages/sign-in.ts";
 import { completeSignIn, type OpenedSession } from "./complete.ts";
+import { findSignInOrganization } from "./organization.ts";
 
 /** People type codes with spaces or a hyphen, and a JSON number has lost its leading zeros. */
 function readCode(request: Request): string {
@@ -33,6 +35,7 @@ function verify(client: Queryable, request: Request): Promise<OpenedSession> {
 export function magicLinkRoutes(): Router {
   const router = Router();
 
+  router.use(["/auth/sign-in", "/auth/magic-link"], findSignInOrganization);
   router.get("/auth/sign-in", (_request, response) => showSignIn(response));
   router.get("/auth/magic-link/sent", (_request, response) => showCheckMail(response));
 
@@ -41,12 +44,17 @@ export function magicLinkRoutes(): Router {
       email: requiredText(request, "email"),
       redirect_to: readRedirect(request) ?? null,
       language: requestedLanguage(request) ?? null,
+      organization_id: brandOf(request)?.id,
     };
     await asGateway(request, (client) => call(client, "postern_private.request_magic_link", args));
     if (!wantsPage(request)) return void response.status(202).json({ status: "queued" });
     seeOther(
       response,
-      pathTo(request, "/auth/magic-link/sent", { email: args.email.trim(), redirect_to: args.redirect_to }),
+      pathTo(request, "/auth/magic-link/sent", {
+        email: args.email.trim(),
+        organization: brandOf(request)?.slug,
+        redirect_to: args.redirect_to,
+      }),
     );
   });
 
@@ -54,9 +62,10 @@ export function magicLinkRoutes(): Router {
   router.get("/auth/magic-link/verify", async (request, response) => {
     const token = optionalText(request, "token") ?? "";
     const link = await asGateway(request, (client) =>
-      call<{ email: string } | null>(client, "postern_private.describe_magic_link", { token }),
+      call<{ email: string; brand: Brand | null } | null>(client, "postern_private.describe_magic_link", { token }),
     );
     if (!link) throw new PosternError("invalid_token");
+    setBrand(request, link.brand);
     showConfirm(response, token, link.email);
   });
 

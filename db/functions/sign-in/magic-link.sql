@@ -36,8 +36,8 @@ begin
     'magic-link',
     address,
     language => coalesce(
-      (select p.language from postern_public.principals p where p.id = user_id),
       postern_private.branding(organization_id) ->> 'language',
+      (select p.language from postern_public.principals p where p.id = user_id),
       request_magic_link.language
     ),
     link_path => '/auth/magic-link/verify',

@@ -61,7 +61,14 @@ begin
     perform postern_private.fail('sign_up_disabled');
   end if;
 
-  if organization_id is not null and postern_private.self_sign_up(organization_id, user_id) then
+  -- Someone who is invited joins by accepting, with the roles that they were offered.
+  if organization_id is null or exists (
+    select
+    from postern_private.open_invitations(array[address], home_id) i
+    where i.organization_id = user_for_proved_address.organization_id
+  ) then
+    return user_id;
+  elsif postern_private.self_sign_up(organization_id, user_id) then
     perform postern_private.choose_organization(user_id, organization_id);
   end if;
   return user_id;

@@ -84,24 +84,3 @@ language sql security definer set search_path = '' as $$
 $$;
 
 comment on function postern_public.decline_invitation is 'Turns an invitation down.';
-
--- For the page behind the mailed link, or null.
-create or replace function postern_private.describe_invitation_link(token text) returns jsonb
-language sql stable security definer set search_path = '' as $$
-  select to_jsonb(postern_private.as_received(i)) || jsonb_build_object('brand', postern_private.branding(i.organization_id))
-  from postern_public.invitations i
-  where i.id = (select (postern_private.find_token(token, 'invitation')).subject::uuid);
-$$;
-
-create or replace function postern_private.decline_invitation_link(token text) returns void
-language plpgsql security definer set search_path = '' as $$
-declare
-  invitation jsonb := postern_private.describe_invitation_link(token);
-begin
-  if invitation is null then
-    perform postern_private.fail('invalid_token');
-  end if;
-
-  perform postern_private.lock_organization((invitation ->> 'organization_id')::uuid);
-  perform postern_private.close_invitation((invitation ->> 'id')::uuid, 'declined');
-end $$;

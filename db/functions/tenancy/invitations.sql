@@ -99,7 +99,10 @@ begin
   perform postern_private.queue_mail(
     'invitation',
     address,
-    language => (select p.language from postern_public.principals p where p.id = user_id),
+    language => coalesce(
+      postern_private.branding(organization_id) ->> 'language',
+      (select p.language from postern_public.principals p where p.id = user_id)
+    ),
     data => jsonb_build_object('days', settings.invitation_expiry_days, 'is_one_day', settings.invitation_expiry_days = 1),
     link_path => '/auth/invitation',
     token_id => postern_private.create_token('invitation', after.id::text, after.expires_at - now()),

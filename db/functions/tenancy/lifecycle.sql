@@ -3,7 +3,7 @@ language sql as $$
   select postern_private.queue_mail(
     template,
     e.address,
-    language => coalesce(p.language, o.language_code),
+    language => coalesce(o.language_code, p.language),
     link_path => '/auth/sign-in?organization=' || o.slug,
     organization_id => o.id
   )

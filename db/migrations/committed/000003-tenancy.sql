@@ -167,6 +167,16 @@ create index on postern_public.group_roles (organization_id, role_id);
 
 comment on table postern_public.group_roles is 'A role that every member of a group holds.';
 
+-- Names for GraphQL. The two keys exist only for foreign keys to point at.
+comment on constraint roles_organization_id_id_key on postern_public.roles is '@behavior -*';
+comment on constraint groups_organization_id_id_key on postern_public.groups is '@behavior -*';
+comment on constraint membership_roles_organization_id_principal_id_fkey on postern_public.membership_roles is
+  E'@fieldName membership\n@foreignFieldName membershipRoles';
+comment on constraint group_members_organization_id_principal_id_fkey on postern_public.group_members is
+  E'@fieldName membership\n@foreignFieldName groupMembers';
+comment on constraint role_permissions_permission_code_fkey on postern_public.role_permissions is
+  E'@fieldName permission\n@foreignFieldName rolePermissions';
+
 create table postern_private.role_templates (
   code text primary key,
   name text not null,

@@ -34,6 +34,8 @@ create index on postern_public.invitations (invited_by);
 
 comment on table postern_public.invitations is 'An offer of membership to whoever proves an address.';
 comment on column postern_public.invitations.status is '`pending`, `accepted`, `declined` or `revoked`.';
+comment on constraint invitations_invited_by_fkey on postern_public.invitations is
+  E'@fieldName sender\n@foreignFieldName sentInvitations';
 
 create type postern_public.received_invitation as (
   id uuid,

@@ -1,0 +1,83 @@
+import type { Request } from "express";
+import type { ZodType } from "zod";
+
+export type Shape = Record<string, ZodType>;
+export type Row = Record<string, unknown>;
+
+/** What a route answers with: some fields of one row type of postern_public. */
+export interface Resource {
+  /** Its name in the OpenAPI document. */
+  name: string;
+  fields: Shape;
+  /** The table whose computed columns supply some of the fields. */
+  computed?: { table: string; fields: string[] };
+  /** SQL over the row `r`, for fields that are not named after their column. */
+  expressions?: Record<string, string>;
+}
+
+interface Endpoint {
+  /** The operation's id in the OpenAPI document. */
+  name: string;
+  method: "get" | "post" | "put" | "patch" | "delete";
+  /** Below /v1. Parameters are `{named}` after the SQL argument or column that they go to. */
+  path: string;
+  summary: string;
+  query?: Shape;
+  body?: Shape;
+  /** Without this, the answer is a 204. */
+  returns?: Resource;
+  /** 200 by default. */
+  status?: number;
+  /**
+   * The gate is passed for the path's organization, or else the header's. It is passed for neither by
+   * an "outsider" route, which serves people whom that organization does not admit now, and a
+   * "public" route takes no credential at all.
+   */
+  access?: "outsider" | "public";
+  /** Codes to answer with in place of others. */
+  recode?: Record<string, string>;
+  /** What the answer has next to `data`. */
+  beside?: { fields: Shape; from(data: Row): Row };
+}
+
+/** Calls a function of postern_public, with the path's, the query's and the body's fields as arguments. */
+export interface CallRoute extends Endpoint {
+  call: string;
+  /** For a security-definer function that only reads: it goes in one statement with the gate. */
+  isOneTrip?: boolean;
+}
+
+/** Reads under row-level security, with the path's and the query's fields as filters. */
+export interface ReadRoute extends Endpoint {
+  returns: Resource;
+  /** A table of postern_public, or a call of one of its functions, in which $1 is the first path parameter. */
+  from: string;
+  /** The unique field that orders a list. Without it, the route reads one row. */
+  pageBy?: string;
+  /** Filters that go to a column with another name. */
+  columns?: Record<string, string>;
+  where?: string;
+  /** Policies hide the rows from a caller who lacks it. This tells them why, with a 403. */
+  permission?: string;
+}
+
+/** For the few routes that need something that SQL cannot do. */
+export interface HandledRoute extends Endpoint {
+  handle(request: Request, args: Row): Promise<Row>;
+}
+
+export type Route = CallRoute | ReadRoute | HandledRoute;
+
+export const ORGANIZATION = "/organizations/{organization_id}";
+
+export function pathParameters(route: Route): string[] {
+  return [...route.path.matchAll(/\{(\w+)\}/g)].map(([, name]) => name as string);
+}
+
+export function isList(route: Route): route is ReadRoute & { pageBy: string } {
+  return "pageBy" in route;
+}
+
+export function successStatus(route: Route): number {
+  return route.returns ? (route.status ?? 200) : 204;
+}

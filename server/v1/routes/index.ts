@@ -1,0 +1,23 @@
+import type { Route } from "../route.ts";
+import { apiKeyRoutes } from "./api-keys.ts";
+import { domainRoutes } from "./domains.ts";
+import { groupRoutes } from "./groups.ts";
+import { joiningRoutes } from "./joining.ts";
+import { meRoutes } from "./me.ts";
+import { memberRoutes } from "./members.ts";
+import { organizationRoutes } from "./organizations.ts";
+import { roleRoutes } from "./roles.ts";
+import { superadminRoutes } from "./superadmin.ts";
+
+/** All of /v1. The router, the OpenAPI document and the isolation test are made from this. */
+export const ROUTES: Route[] = [
+  ...meRoutes,
+  ...organizationRoutes,
+  ...memberRoutes,
+  ...roleRoutes,
+  ...groupRoutes,
+  ...joiningRoutes,
+  ...domainRoutes,
+  ...apiKeyRoutes,
+  ...superadminRoutes,
+];

@@ -1,0 +1,66 @@
+import { z } from "zod";
+import { flag, id, text, texts, time } from "../fields.ts";
+import type { Resource, Route } from "../route.ts";
+
+const me: Resource = {
+  name: "Me",
+  fields: {
+    id,
+    kind: text,
+    display_name: text.nullable(),
+    email: text.nullable(),
+    confirmed: flag,
+    is_superadmin: flag,
+    platform_roles: texts,
+    last_activity: time.nullable(),
+    memberships: z.array(
+      z.object({ organization_id: id, role_id: id.nullable(), role_code: text.nullable(), roles: texts }),
+    ),
+    current_organization_id: id.nullable(),
+    current_role_code: text,
+    current_roles: texts,
+    current_permissions: texts,
+    is_staff_at_current_org: flag,
+    is_customer_at_current_org: flag,
+  },
+  expressions: { memberships: "to_jsonb(r.memberships)" },
+};
+
+const switched: Resource = {
+  name: "Switched",
+  fields: { current_organization_id: id, message: text },
+  expressions: { current_organization_id: "r.id", message: "'Organization switched successfully'" },
+};
+
+const permissionCheck: Resource = { name: "PermissionCheck", fields: { allowed: flag }, expressions: { allowed: "r" } };
+
+export const meRoutes: Route[] = [
+  {
+    name: "getMe",
+    method: "get",
+    path: "/me",
+    summary: "Who you are, your memberships, and what you hold in the current organization",
+    call: "me",
+    isOneTrip: true,
+    returns: me,
+  },
+  {
+    name: "checkPermission",
+    method: "get",
+    path: "/me/permissions/{permission}",
+    summary: "Whether you hold a permission in the current organization",
+    call: "has_permission",
+    isOneTrip: true,
+    returns: permissionCheck,
+  },
+  {
+    name: "switchOrganization",
+    method: "put",
+    path: "/me/switch-organization",
+    summary: "Save the organization for requests that name none",
+    access: "outsider",
+    call: "switch_organization",
+    body: { organization_id: id },
+    returns: switched,
+  },
+];

@@ -1,0 +1,44 @@
+import type { CallRoute, ReadRoute, Resource, Row } from "./route.ts";
+
+// Every name in these statements comes from the route table. A request supplies only values.
+
+export interface Statement {
+  text: string;
+  values: unknown[];
+}
+
+/** The select list that makes a resource of the row `r`. */
+export function selectList({ fields, computed, expressions }: Resource): string {
+  return Object.keys(fields)
+    .map((field) => {
+      const source = computed?.fields.includes(field) ? `postern_public.${computed.table}_${field}(r)` : `r.${field}`;
+      return `${expressions?.[field] ?? source} as ${field}`;
+    })
+    .join(", ");
+}
+
+function given(args: Row): [string, unknown][] {
+  return Object.entries(args).filter(([, value]) => value !== undefined);
+}
+
+/** The call itself, to go in a from clause. */
+export function functionCall(route: CallRoute, args: Row): Statement {
+  const entries = given(args);
+  const named = entries.map(([name], index) => `"${name}" => $${index + 1}`);
+  return { text: `postern_public.${route.call}(${named.join(", ")})`, values: entries.map(([, value]) => value) };
+}
+
+/** A list asks for one row more than its page, to learn whether another page follows. */
+export function readStatement(route: ReadRoute, { limit = 0, cursor, ...filters }: Row): Statement {
+  const values: unknown[] = [];
+  const bind = (value: unknown): string => `$${values.push(value)}`;
+  const conditions = given(filters).map(([name, value]) => `r.${route.columns?.[name] ?? name} = ${bind(value)}`);
+  if (cursor !== undefined) conditions.push(`r.${route.pageBy} > ${bind(cursor)}`);
+
+  const text = `select ${selectList(route.returns)}
+    from postern_public.${route.from} r
+    where ${[route.where ?? "true", ...conditions].join(" and ")}
+    ${route.pageBy ? `order by r.${route.pageBy}` : ""}
+    limit ${bind(Number(limit) + 1)}`;
+  return { text, values };
+}
