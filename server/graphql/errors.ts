@@ -6,7 +6,7 @@ import type { Visit } from "../http/visit.ts";
 
 /** PostGraphile throws plain errors at some bad arguments. */
 const BAD_ARGUMENT =
-  /^(Invalid (UUID|cursor|base64|hex)|Could not decode cursor)|\bcursor\b.*\b(invalid|match)|^Cannot use 'offset' with 'last'/i;
+  /^(Invalid (UUID|cursor|base64|hex)|Could not decode cursor|Null literals are forbidden)|\bcursor\b.*\b(invalid|match)|^Cannot use 'offset' with 'last'/i;
 
 function causeOf(error: GraphQLError): unknown {
   const { originalError, path, message } = error;

@@ -40,6 +40,7 @@ export async function buildSchema(services: Services): Promise<SchemaResult> {
     plugins: [NamesPlugin, DefaultPageSizePlugin, RefusedWritesPlugin],
     // Rows go by their own keys, and any column can be filtered and ordered by, with or without an index.
     disablePlugins: ["NodePlugin", "PgIndexBehaviorsPlugin"],
+    schema: { connectionFilterAllowEmptyObjectInput: true },
     pgServices: [
       makePgService({
         pool: services.database.pool,

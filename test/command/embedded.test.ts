@@ -1,0 +1,113 @@
+import { get } from "node:http";
+import { join } from "node:path";
+import pg from "pg";
+import { afterAll, expect, onTestFinished, test } from "vitest";
+import { embeddedUrl } from "../../server/database/embedded.ts";
+import { temporaryFolder } from "../support/app.ts";
+import { runCommand, startCommand } from "../support/command.ts";
+
+// Deep enough that a socket inside it would not fit.
+const env = { POSTERN_DATA_DIR: join(temporaryFolder(afterAll), "a folder with spaces", "x".repeat(100)) };
+const start = (cleanUp) => startCommand(["start", "examples/blog"], { env, cleanUp });
+const server = await start(afterAll);
+const sql = (...args) => runCommand(["sql", ...args], { env });
+
+const TITLES = "{ posts(orderBy: TITLE_ASC) { nodes { title } } }";
+const titlesOf = async (client) => (await client.graphql(TITLES)).posts.nodes.map((post) => post.title);
+const createPost = (client, title) =>
+  client.graphql(`mutation { createPost(input: {post: {title: "${title}"}}) { post { id } } }`);
+
+test("the main job: sign in from the local inbox, create an organization, write and read", async () => {
+  const newcomer = await server.signIn("new@example.test");
+  expect(await titlesOf(newcomer)).toEqual([]);
+
+  await newcomer.graphql(
+    'mutation { createOrganization(input: {name: "Initech", slug: "initech"}) { organization { id } } }',
+  );
+  await createPost(newcomer, "Hello");
+
+  expect(await titlesOf(newcomer)).toEqual(["Hello"]);
+  expect((await server.page(server.printed("GraphiQL"))).status).toBe(200);
+});
+
+test("parallel clients of two tenants each get their own rows", async () => {
+  const clients = [await server.signIn("owner@acme.test"), await server.signIn("owner@globex.test")];
+
+  const results = await Promise.all(Array.from({ length: 100 }, (_, n) => titlesOf(clients[n % 2])));
+
+  expect(results).toEqual(results.map((_, n) => [n % 2 ? "Welcome to Globex" : "Welcome to Acme"]));
+});
+
+test("the inbox answers only to a loopback name", async () => {
+  const statusFor = (host) =>
+    new Promise((resolve) =>
+      get(server.printed("Inbox"), { headers: { host } }, (response) => resolve(response.resume().statusCode)),
+    );
+
+  expect([await statusFor("localhost"), await statusFor("rebound.example.test")]).toEqual([200, 403]);
+});
+
+test("postern sql reaches the running database, as the owner or as a person", async () => {
+  const query = "select title from app.posts where title like '%Acme' order by title";
+
+  expect((await sql(query)).stdout).toBe("title\n---------------\nA draft at Acme\nWelcome to Acme\n(2 rows)\n");
+  expect(JSON.parse((await sql("--json", "--as", " Owner@ACME.test", query)).stdout)).toEqual([
+    { title: "Welcome to Acme" },
+  ]);
+  expect(await sql("--as", "nobody@example.test", query)).toMatchObject({
+    status: 1,
+    stderr: expect.stringContaining("No user has the address"),
+  });
+  expect(await runCommand(["sql"], { env, input: "selec 1" })).toMatchObject({
+    status: 1,
+    stderr: expect.stringContaining("syntax error"),
+  });
+});
+
+test("a client that vanishes is rolled back, and leaves no role behind", async () => {
+  const connect = async () => {
+    const client = new pg.Client(embeddedUrl(env.POSTERN_DATA_DIR)).on("error", () => {});
+    await client.connect();
+    return client;
+  };
+  const [leaver, other] = [await connect(), await connect()];
+  onTestFinished(() => other.end());
+  await leaver.query("begin; create table public.half_done (); set role postern_app");
+  await expect(leaver.query("select 1 / $1", [0])).rejects.toThrow("division by zero");
+
+  leaver.connection.stream.destroy();
+
+  const { rows } = await other.query("select to_regclass('public.half_done') as made, current_user as role");
+  expect(rows).toEqual([{ made: null, role: "postgres" }]);
+});
+
+test("runaway recursion is an error, and the database lives on", async () => {
+  const recursion =
+    "create function pg_temp.f() returns int language plpgsql as 'begin return pg_temp.f(); end'; select pg_temp.f()";
+
+  expect((await sql(recursion)).stderr).toContain("stack depth");
+  expect((await server.get("/healthz")).status).toBe(200);
+});
+
+test("a second process on the same data directory is refused", async () => {
+  const second = await runCommand(["start", "examples/blog"], { env: { ...env, PORT: "0" } });
+
+  expect(second).toMatchObject({
+    status: 1,
+    stderr: expect.stringContaining("already in use by another Postern process"),
+  });
+});
+
+test("data and sessions survive kill -9, and a clean stop", { timeout: 240_000 }, async () => {
+  const token = JSON.parse(
+    (await sql("--json", "select postern.issue_token(postern.user_id('writer@globex.test'))")).stdout,
+  )[0].issue_token;
+  await createPost(server.as({ token }), "Survivor");
+
+  await server.stop("SIGKILL");
+  const restarted = await start();
+  expect(await titlesOf(restarted.as({ token }))).toEqual(["A draft at Globex", "Survivor", "Welcome to Globex"]);
+
+  expect(await restarted.stop()).toBe(0);
+  expect((await sql("select title from app.posts")).stdout).toContain("Survivor");
+});

@@ -1,0 +1,66 @@
+import { execFile, spawn } from "node:child_process";
+import { once } from "node:events";
+import { join } from "node:path";
+import { onTestFinished, vi } from "vitest";
+import { VARIABLES } from "../../server/config.ts";
+import { packageRoot } from "../../server/package-info.ts";
+import { httpClient } from "./http.ts";
+
+export const FROM_SOURCE = [process.execPath, join(packageRoot, "server/cli/main.ts")];
+
+/** The developer's own settings, and the test runner's, must not reach the command. */
+function environment(env) {
+  const hidden = ["NODE_ENV", "GRAPHILE_ENV", ...Object.values(VARIABLES).map(({ name }) => name)];
+  return { ...Object.fromEntries(Object.entries(process.env).filter(([name]) => !hidden.includes(name))), ...env };
+}
+
+/** Runs `postern` to its end. */
+export function runCommand(args, { env, cwd, input = "", command = FROM_SOURCE } = {}) {
+  return new Promise((resolve) => {
+    const child = execFile(
+      command[0],
+      [...command.slice(1), ...args],
+      { env: environment(env), cwd },
+      (error, stdout, stderr) => resolve({ status: error?.code ?? 0, stdout, stderr }),
+    );
+    child.stdin.on("error", () => {}).end(input);
+  });
+}
+
+/** Starts `postern`, and gives a client for the address that it prints. */
+export async function startCommand(args, { env, cwd, command = FROM_SOURCE, cleanUp = onTestFinished } = {}) {
+  const child = spawn(command[0], [...command.slice(1), ...args], { env: environment({ PORT: "0", ...env }), cwd });
+  const exited = once(child, "exit");
+  let output = "";
+  for (const stream of [child.stdout, child.stderr])
+    stream.on("data", (chunk) => {
+      output += chunk;
+    });
+  const stop = (signal = "SIGTERM") => {
+    child.kill(signal);
+    return exited.then(([status]) => status);
+  };
+  cleanUp(() => stop());
+
+  await vi.waitUntil(() => /is ready\./.test(output) || child.exitCode !== null, { timeout: 180_000, interval: 25 });
+  if (child.exitCode !== null) throw new Error(output);
+  const printed = (label) => new RegExp(`${label} +(http\\S+)`).exec(output)?.[1];
+
+  /** Waits for the newest mail to this address in the local inbox, and gives its link. */
+  async function linkInInbox(to) {
+    const find = async () => {
+      const mails = await (await fetch(printed("Inbox"), { headers: { accept: "application/json" } })).json();
+      return mails.find((mail) => mail.to === to && mail.subject.startsWith("Sign in"));
+    };
+    return new URL(/http\S+/.exec((await vi.waitUntil(find, { timeout: 30_000 })).text)[0]);
+  }
+
+  const client = httpClient(printed("Sign in"));
+  async function signIn(email) {
+    await client.post("/auth/magic-link", { email });
+    const token = (await linkInInbox(email)).searchParams.get("token");
+    return client.as({ token: (await client.post("/auth/magic-link/verify", { token })).body.access_token });
+  }
+
+  return { ...client, printed, signIn, stop, output: () => output };
+}
