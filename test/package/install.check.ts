@@ -1,0 +1,62 @@
+import { exec } from "node:child_process";
+import { readdirSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { pathToFileURL } from "node:url";
+import { promisify } from "node:util";
+import { test } from "vitest";
+import { packageRoot } from "../../server/package-info.ts";
+import { temporaryFolder } from "../support/app.ts";
+import { runCommand, startCommand } from "../support/command.ts";
+
+const shell = (command, cwd) => promisify(exec)(command, { cwd, maxBuffer: 1e8 });
+
+const SOURCES = {
+  async "npm pack"(folder) {
+    await shell(`npm pack --pack-destination "${folder}"`, packageRoot);
+    return join(
+      folder,
+      readdirSync(folder).find((name) => name.endsWith(".tgz")),
+    );
+  },
+  // This installs the last commit, and not the working tree.
+  "a git URL": async () => `git+${pathToFileURL(packageRoot)}`,
+};
+
+const BACKEND = `
+  import { postern, PosternError, withPrincipal } from "postern";
+  console.log(process.version.split(".")[0], typeof postern, typeof withPrincipal, PosternError.name);`;
+
+test.concurrent.for(Object.keys(SOURCES))(
+  "installed from %s, Postern does the main job on Node 20",
+  async (source, { expect, onTestFinished }) => {
+    const cwd = temporaryFolder(onTestFinished);
+    writeFileSync(join(cwd, "package.json"), JSON.stringify({ type: "module", allowScripts: { node: true } }));
+    await shell(`npm install --prefer-offline --loglevel=error node@20 "${await SOURCES[source](cwd)}"`, cwd);
+    const node = join(cwd, "node_modules/.bin/node");
+    const command = [node, join(cwd, "node_modules/.bin/postern")];
+
+    const imported = await runCommand(["--input-type=module", "-e", BACKEND], { cwd, command: [node] });
+    expect(imported.stdout).toBe("v20 function function PosternError\n");
+
+    await runCommand(["init", "notes"], { cwd, command });
+    const server = await startCommand(["start", "notes"], { cwd, command, cleanUp: onTestFinished });
+    const [author, stranger] = [
+      await server.signIn("author@example.test"),
+      await server.signIn("stranger@example.test"),
+    ];
+    await author.graphql(
+      'mutation { createOrganization(input: {name: "Acme", slug: "acme"}) { organization { id } } }',
+    );
+    await author.graphql('mutation { createNote(input: {note: {body: "Hello", shared: true}}) { note { id } } }');
+
+    expect(await author.graphql("{ notes { nodes { body } } }")).toEqual({ notes: { nodes: [{ body: "Hello" }] } });
+    expect(await stranger.graphql("{ notes { nodes { body } } }")).toEqual({ notes: { nodes: [] } });
+    for (const path of ["/auth/sign-in", "/auth/assets/pages.css", "/graphiql"])
+      expect((await server.page(path)).status).toBe(200);
+    const asAuthor = await runCommand(["sql", "--as", "author@example.test", "select body from app.notes"], {
+      cwd,
+      command,
+    });
+    expect(asAuthor.stdout).toContain("Hello");
+  },
+);

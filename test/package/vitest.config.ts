@@ -1,0 +1,6 @@
+import { defineConfig } from "vitest/config";
+
+// Apart from `npm test`, because installing needs a registry.
+export default defineConfig({
+  test: { include: ["test/package/*.check.ts"], testTimeout: 600_000, expect: { requireAssertions: true } },
+});
