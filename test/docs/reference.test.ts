@@ -1,0 +1,63 @@
+import { existsSync, readdirSync, readFileSync } from "node:fs";
+import { dirname, join, resolve } from "node:path";
+import { expect, test } from "vitest";
+import { VARIABLES } from "../../server/config.ts";
+import { fileDatabase } from "../support/database.ts";
+
+const db = await fileDatabase();
+const MARKER = "<!-- generated -->\n";
+
+function table(header, rows) {
+  const line = (cells) =>
+    `| ${cells
+      .map((cell) =>
+        String(cell ?? "")
+          .replaceAll("|", "\\|")
+          .replaceAll("\n", " "),
+      )
+      .join(" | ")} |\n`;
+  return `${line(header)}${"|---".repeat(header.length)}|\n${rows.map((row) => line(Object.values(row))).join("")}`;
+}
+
+/** The page must end in this text. `npm run reference` writes it there. */
+function expectGenerated(path, text) {
+  const [written] = readFileSync(path, "utf8").split(MARKER);
+  return expect(`${written}${MARKER}\n${text}`).toMatchFileSnapshot(resolve(path));
+}
+
+test("the errors page lists the catalogue", async () => {
+  const errors = await db.sql(
+    `select format('\`%s\`', code), status, message from postern_private.errors order by status, code collate "C"`,
+  );
+
+  await expectGenerated("docs/errors.md", table(["Code", "Status", "Message"], errors));
+});
+
+test("the configuration page lists every variable and setting", async () => {
+  const settings = await db.sql(`
+    select format('\`%s\`', name) as setting, format('\`%s\`', default_value) as value, description
+    from postern_private.settings order by name collate "C"`);
+  const documented = [...readFileSync("docs/configuration.md", "utf8").matchAll(/^\| `([A-Z_]+)`/gm)].map(
+    ([, name]) => name,
+  );
+
+  expect(documented.sort()).toEqual(
+    Object.values(VARIABLES)
+      .map(({ name }) => name)
+      .sort(),
+  );
+  await expectGenerated("docs/configuration.md", table(["Setting", "Default", "Meaning"], settings));
+});
+
+test("the README lists every page, and every link between pages leads somewhere", () => {
+  const pages = readdirSync("docs")
+    .filter((name) => name.endsWith(".md"))
+    .map((name) => `docs/${name}`);
+  const linksOf = (page) =>
+    [...readFileSync(page, "utf8").matchAll(/\]\((?!https?:|#)([^)#]+)/g)].map(([, target]) =>
+      join(dirname(page), target),
+    );
+
+  expect(pages.filter((page) => !linksOf("README.md").includes(page))).toEqual([]);
+  expect(["README.md", ...pages].flatMap(linksOf).filter((target) => !existsSync(target))).toEqual([]);
+});
