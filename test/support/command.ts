@@ -42,8 +42,9 @@ export async function startCommand(args, { env, cwd, command = FROM_SOURCE, clea
   };
   cleanUp(() => stop());
 
-  await vi.waitUntil(() => /is ready\./.test(output) || child.exitCode !== null, { timeout: 180_000, interval: 25 });
-  if (child.exitCode !== null) throw new Error(output);
+  const hasEnded = () => child.exitCode !== null || child.signalCode !== null;
+  await vi.waitUntil(() => /is ready\./.test(output) || hasEnded(), { timeout: 180_000, interval: 25 });
+  if (hasEnded()) throw new Error(`postern ended with ${child.exitCode ?? child.signalCode}: ${output}`);
   const printed = (label) => new RegExp(`${label} +(http\\S+)`).exec(output)?.[1];
 
   /** Waits for the newest mail to this address in the local inbox, and gives its link. */
