@@ -3,7 +3,17 @@ grant execute on function
   postern_private.issue_cookie,
   postern_private.issue_token_pair,
   postern_private.store_credential,
+  postern_private.refresh_session,
+  postern_private.exchange_api_key,
+  postern_private.store_key_token,
+  postern_private.next_sign_in_step,
   postern_private.sign_out,
   postern_private.list_signing_keys,
   postern_private.offer_signing_key
 to postern_gateway;
+
+-- A person who has signed in sees and ends their own sessions, and nobody else's.
+grant execute on function postern_public.my_sessions, postern_public.revoke_session to postern_app;
+
+-- Rules about membership ask this. Without usage on the schema, a client cannot name it.
+grant execute on function postern_private.admits_caller to postern_app;

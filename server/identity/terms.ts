@@ -6,6 +6,7 @@ import { asGateway } from "../http/gate.ts";
 import { requiredText } from "../http/input.ts";
 import { pathTo, readRedirect, seeOther } from "../http/redirects.ts";
 import { showTerms, type Terms } from "../pages/terms.ts";
+import { continueSignIn } from "../sign-in/steps.ts";
 
 export function termsRoutes(): Router {
   const router = Router();
@@ -21,10 +22,9 @@ export function termsRoutes(): Router {
   });
 
   router.post("/auth/terms", async (request, response) => {
-    const redirectTo = readRedirect(request);
     const args = { credential: requireCredential(request), version: requiredText(request, "version") };
     await asGateway(request, (client) => call(client, "postern_private.accept_terms", args));
-    if (wantsPage(request)) seeOther(response, redirectTo ?? pathTo(request, "/"));
+    if (wantsPage(request)) await continueSignIn(request, response);
     else response.status(204).end();
   });
 

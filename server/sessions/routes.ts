@@ -2,10 +2,13 @@ import { Router } from "express";
 import { call } from "../database/call.ts";
 import { clearSessionCookie, readBearer, readCredential } from "../http/credentials.ts";
 import { wantsPage } from "../http/errors.ts";
-import { asGateway } from "../http/gate.ts";
+import { asCaller, asGateway } from "../http/gate.ts";
+import { optionalText, requiredText, requireUuid } from "../http/input.ts";
 import { pathTo, readRedirect, seeOther } from "../http/redirects.ts";
 import { servicesOf } from "../http/visit.ts";
 import { showSignOut } from "../pages/sign-out.ts";
+import { listSessions } from "./devices.ts";
+import { issueTokenPair } from "./token-pair.ts";
 
 export function sessionRoutes(): Router {
   const router = Router();
@@ -15,11 +18,34 @@ export function sessionRoutes(): Router {
     response.set("Cache-Control", "public, max-age=300").json({ keys });
   });
 
+  router.post("/auth/refresh", async (request, response) => {
+    const args = { refresh_token: requiredText(request, "refresh_token") };
+    const tokens = await asGateway(request, async (client) => {
+      const { session_id } = await call<{ session_id: string }>(client, "postern_private.refresh_session", args);
+      return issueTokenPair(client, servicesOf(request).signer, session_id);
+    });
+    response.json(tokens);
+  });
+
+  router.get("/auth/me", async (request, response) => {
+    response.json(await asCaller(request, (client) => call(client, "postern_public.me")));
+  });
+
+  router.get("/auth/sessions", async (request, response) => {
+    response.json({ sessions: await asCaller(request, listSessions) });
+  });
+
+  router.delete("/auth/sessions/:id", async (request, response) => {
+    const args = { session_id: requireUuid(request.params.id, "The session's id") };
+    await asCaller(request, (client) => call(client, "postern_public.revoke_session", args));
+    response.status(204).end();
+  });
+
   router.get("/auth/logout", (request, response) => showSignOut(response, readRedirect(request)));
 
   router.post("/auth/logout", async (request, response) => {
     const redirectTo = readRedirect(request);
-    const credential = readCredential(request) ?? null;
+    const credential = optionalText(request, "refresh_token")?.trim() ?? readCredential(request) ?? null;
     await asGateway(request, (client) => call(client, "postern_private.sign_out", { credential }));
     if (readBearer(request) === undefined) clearSessionCookie(response);
     if (wantsPage(request)) seeOther(response, redirectTo ?? pathTo(request, "/auth/sign-in"));

@@ -6,6 +6,7 @@ import { asGateway, type Work } from "../http/gate.ts";
 import { isAllowedRedirect, pathTo, seeOther } from "../http/redirects.ts";
 import { servicesOf } from "../http/visit.ts";
 import { issueTokenPair } from "../sessions/token-pair.ts";
+import { nextStep, pathThrough } from "./steps.ts";
 
 /** What a sign-in function returns once it has opened a session. */
 export interface OpenedSession {
@@ -15,22 +16,21 @@ export interface OpenedSession {
 
 async function signInBrowser(request: Request, response: Response, open: Work<OpenedSession>): Promise<void> {
   const { config } = servicesOf(request);
-  const { opened, cookie, terms } = await asGateway(request, async (client) => {
+  const { opened, cookie, step } = await asGateway(request, async (client) => {
     const opened = await open(client);
     const cookie = await call<{ value: string; expires_at: string }>(client, "postern_private.issue_cookie", {
       session_id: opened.session_id,
     });
     // The cookie that is being replaced could never be signed out again.
     await call(client, "postern_private.sign_out", { credential: readSessionCookie(request, config) ?? null });
-    const terms = await call(client, "postern_private.terms_to_accept", { credential: cookie.value });
-    return { opened, cookie, terms };
+    return { opened, cookie, step: await nextStep(client, cookie.value) };
   });
 
   // Checked again, as the list may have changed since the sign-in began.
   const wanted = opened.redirect_to;
   const target = wanted && isAllowedRedirect(config, wanted) ? wanted : pathTo(request, "/");
   setSessionCookie(response, cookie.value, new Date(cookie.expires_at));
-  seeOther(response, terms ? pathTo(request, "/auth/terms", { redirect_to: target }) : target);
+  seeOther(response, pathThrough(request, step, target));
 }
 
 /**
@@ -40,7 +40,9 @@ async function signInBrowser(request: Request, response: Response, open: Work<Op
 export async function completeSignIn(request: Request, response: Response, open: Work<OpenedSession>): Promise<void> {
   if (wantsPage(request)) return signInBrowser(request, response, open);
   const { signer } = servicesOf(request);
-  response.json(
-    await asGateway(request, async (client) => issueTokenPair(client, signer, (await open(client)).session_id)),
-  );
+  const answer = await asGateway(request, async (client) => {
+    const tokens = await issueTokenPair(client, signer, (await open(client)).session_id);
+    return { ...tokens, next_step: await nextStep(client, tokens.access_token) };
+  });
+  response.json(answer);
 }

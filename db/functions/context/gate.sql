@@ -5,7 +5,7 @@ language plpgsql stable as $$
 declare
   holder record;
 begin
-  select c.kind, c.session_id, c.api_key_id, c.permissions, c.organization_id,
+  select c.kind, c.session_id, c.api_key_id, c.permissions, c.organization_id, s.method,
     p.id, p.kind as principal_kind, p.blocked_at, p.organization_id as home_id,
     (
       select e.address
@@ -36,6 +36,7 @@ begin
     'session_id', holder.session_id,
     'api_key_id', holder.api_key_id,
     'credential_kind', holder.kind,
+    'method', case when holder.api_key_id is null then holder.method else 'api_key' end,
     'is_superadmin', holder.is_superadmin,
     'home_id', holder.home_id,
     'bound_organization_id', holder.organization_id,

@@ -144,3 +144,9 @@ language sql stable as $$
 $$;
 
 comment on function postern_public.current_principal is 'You, or null when you are not signed in.';
+
+-- The organization that a principal is bound to, or null for a person of the shared platform.
+create or replace function postern_private.home_of(principal_id uuid) returns uuid
+language sql stable as $$
+  select p.organization_id from postern_public.principals p where p.id = home_of.principal_id;
+$$;

@@ -1,5 +1,6 @@
--- Every way of signing in ends here.
-create or replace function postern_private.open_session(principal_id uuid, method text) returns uuid
+-- Every way of signing in ends here. The organization is the one being signed in to, if any.
+create or replace function postern_private.open_session(principal_id uuid, method text, organization_id uuid default null)
+returns uuid
 language plpgsql as $$
 declare
   principal postern_public.principals;
@@ -13,13 +14,20 @@ begin
     perform postern_private.fail('principal_blocked');
   end if;
 
+  organization_id := coalesce(principal.organization_id, organization_id);
+  perform postern_private.require_allowed_method(organization_id, method);
+
+  if postern_private.is_device_method(method) then
+    perform postern_private.make_room_for_session(principal.id, organization_id);
+  end if;
+
   insert into postern_private.sessions (principal_id, method, client_address, user_agent, expires_at)
   values (
     principal.id,
     open_session.method,
     postern_private.client_address(),
     postern_private.context() #>> '{request,agent}',
-    now() + interval '30 days'
+    now() + postern_private.session_lifetime()
   )
   returning id into session_id;
 
@@ -31,6 +39,25 @@ begin
     actor_id => principal.id
   );
   return session_id;
+end $$;
+
+create or replace function postern_private.make_room_for_session(principal_id uuid, organization_id uuid) returns void
+language plpgsql as $$
+begin
+  -- Sign-ins that run side by side must each count the others.
+  perform pg_advisory_xact_lock(hashtextextended('postern sessions ' || principal_id, 0));
+
+  perform postern_private.end_session(surplus.id, 'evicted')
+  from (
+    select s.id
+    from postern_private.sessions s
+    where s.principal_id = make_room_for_session.principal_id
+      and s.revoked_at is null
+      and s.expires_at > now()
+      and postern_private.is_device_method(s.method)
+    order by s.created_at desc
+    offset postern_private.session_limit(make_room_for_session.principal_id, organization_id) - 1
+  ) surplus;
 end $$;
 
 create or replace function postern.issue_token(principal_id uuid) returns text

@@ -28,6 +28,8 @@ declare
     postern_private.count_sign_in_attempt('magic link address', address)
   );
 begin
+  perform postern_private.require_allowed_method(organization_id, 'magic_link');
+
   if wait is not null then
     return postern_private.refusal('rate_limited', wait);
   end if;
@@ -75,7 +77,7 @@ begin
   );
 
   return jsonb_build_object(
-    'session_id', postern_private.open_session(user_id, 'magic_link'),
+    'session_id', postern_private.open_session(user_id, 'magic_link', (token.data ->> 'organization_id')::uuid),
     'redirect_to', token.data ->> 'redirect_to'
   );
 end $$;

@@ -12,7 +12,8 @@ select r.principal_id,
 from (
   select (context ->> 'principal_id')::uuid as id,
     (context ->> 'bound_organization_id')::uuid as bound_organization_id,
-    context -> 'narrowed_to' as narrowed_to
+    context -> 'narrowed_to' as narrowed_to,
+    context
   from (select (select postern_private.context()) as context offset 0) as sealed
   -- The offsets keep the planner from copying the seal's check to each place that uses it.
   offset 0
@@ -21,4 +22,5 @@ join postern_private.member_rights r on r.principal_id = caller.id
 join postern_public.organizations o on o.id = r.organization_id
 where o.activated_at is not null
   and o.suspended_at is null
+  and postern_private.admits_caller(o.id, caller.context)
   and r.organization_id = coalesce(caller.bound_organization_id, r.organization_id);

@@ -72,6 +72,7 @@ end $$;
 create or replace function postern_private.authorize_credential_change() returns uuid
 language plpgsql stable as $$
 begin
+  perform postern_private.require_recent_sign_in();
   return postern_private.require_person();
 end $$;
 

@@ -31,6 +31,7 @@ begin
     from postern_private.member_rights r
     join postern_public.organizations o on o.id = r.organization_id
     where r.principal_id = caller_id and o.activated_at is not null and o.suspended_at is null
+      and postern_private.admits_caller(o.id, caller)
     order by
       r.organization_id = (select c.organization_id from postern_private.organization_choices c where c.principal_id = caller_id) desc,
       r.joined_at
@@ -43,6 +44,10 @@ begin
   end if;
 
   if found and not rights.is_suspended then
+    if wanted_id is not null and not postern_private.admits_caller(wanted_id, caller) then
+      perform postern_private.fail('sign_in_method_not_allowed');
+    end if;
+
     if caller ? 'narrowed_to' then
       rights.permissions := array(select code from unnest(rights.permissions) as code where caller -> 'narrowed_to' ? code);
     end if;

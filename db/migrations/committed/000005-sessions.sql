@@ -4,7 +4,9 @@ create table postern_private.sessions (
   method text not null,
   client_address inet,
   user_agent text,
-  created_at timestamptz not null default now(),
+  created_at timestamptz not null default clock_timestamp(),
+  -- When the person last proved who they are. A refresh does not move it.
+  authenticated_at timestamptz not null default now(),
   expires_at timestamptz not null,
   revoked_at timestamptz
 );
@@ -29,10 +31,25 @@ create index on postern_private.credentials (principal_id);
 create table postern_private.refresh_tokens (
   hash bytea primary key,
   session_id uuid not null references postern_private.sessions on delete cascade,
-  created_at timestamptz not null default now()
+  -- Who may redeem it, so that a token given to another app cannot be traded for one of our own.
+  audience text not null,
+  expires_at timestamptz not null,
+  spent_at timestamptz
 );
 
 create index on postern_private.refresh_tokens (session_id);
+
+create type postern_public.device_session as (
+  id uuid,
+  method text,
+  client_address text,
+  user_agent text,
+  created_at timestamptz,
+  expires_at timestamptz,
+  is_current boolean
+);
+
+comment on type postern_public.device_session is 'A browser or an app in which you are signed in.';
 
 create table postern_private.signing_keys (
   id text primary key,
