@@ -5,23 +5,12 @@ grant select on postern_public.terms, postern_public.terms_acceptances to poster
 create policy read_known on postern_public.principals for select to postern_app
   using (
     id = (select postern.principal_id())
-    or exists (select from postern_public.memberships m where m.principal_id = principals.id)
+    -- Unlike exists, this is never turned into a hash of the whole organization just to read one row.
+    or (select true from postern_public.memberships m where m.principal_id = principals.id limit 1)
   );
 
 create policy read_own on postern_public.emails for select to postern_app
   using (principal_id = (select postern.principal_id()));
-
--- Those who manage members see each member's primary address.
-create policy read_managed on postern_public.emails for select to postern_app
-  using (
-    is_primary
-    and exists (
-      select
-      from postern_public.memberships m
-      where m.principal_id = emails.principal_id
-        and m.organization_id = (select postern_private.organization_permitting('organizations.manage_members'))
-    )
-  );
 
 -- A dedicated organization's people see its terms only, and everyone else the platform's.
 create policy read_applicable on postern_public.terms for select to postern_app

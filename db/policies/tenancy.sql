@@ -128,7 +128,6 @@ grant execute on function
   postern_public.memberships_roles,
   postern_public.memberships_role_code,
   postern_public.memberships_role_id,
-  postern_public.memberships_email,
   postern_public.roles_permissions,
   postern_public.roles_inherits,
   postern_public.groups_roles,
@@ -165,6 +164,7 @@ grant execute on function
   postern_public.update_organization,
   postern_public.publish_organization_terms,
   -- organizations.manage_members
+  postern_public.memberships_email,
   postern_public.upsert_member,
   postern_public.set_member_roles,
   postern_public.set_manager,

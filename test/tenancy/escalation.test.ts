@@ -152,6 +152,7 @@ describe("a superadmin", async () => {
 
     await act(globex.owner, "approve_access_request", { request_id: request.id });
     expect(await visitor.value("select postern.organization_id()")).toBe(globex.id);
+    await refused(act(visitor, "set_manager", { principal_id: globex.owner.id, manager_id: root.id }), "forbidden");
     await refused(act(visitor, "set_member_roles", { principal_id: root.id, roles: ["admin"] }), "forbidden");
     await refused(act(visitor, "create_api_key", { name: "k", principal_id: bot.id }), "forbidden");
   });

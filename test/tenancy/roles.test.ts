@@ -161,8 +161,11 @@ test("a customer belongs without being staff, and sees no other member", async (
   expect(await call(member, "me")).toMatchObject({ is_staff_at_current_org: true, is_customer_at_current_org: false });
   expect(await customer.column("select id from postern_public.principals")).toEqual([customer.id]);
   expect(await member.column("select id from postern_public.principals")).toHaveLength(3);
-  expect(await member.column("select address from postern_public.emails")).toEqual([member.email]);
-  expect(await acme.owner.column("select address from postern_public.emails")).toHaveLength(3);
+  const addresses = "select postern_public.memberships_email(m) from postern_public.memberships m order by created_at";
+  expect(await member.column(addresses)).toEqual([null, member.email, null]);
+  expect(await acme.owner.column(addresses)).toEqual([acme.owner.email, member.email, customer.email]);
+  const madeUp = "select postern_public.memberships_email((postern.organization_id(), $1::uuid, null, null))";
+  expect(await acme.owner.value(madeUp, [(await db.user()).id])).toBeNull();
 });
 
 test("a change is audited with its before and after, and a change to nothing is not", async () => {

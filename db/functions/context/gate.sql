@@ -45,7 +45,8 @@ begin
 end $$;
 
 -- The whole gate. The request is {interface, address, agent, id}, as far as they are known.
-create or replace function postern_private.admit(credential text, organization_id uuid, request jsonb) returns void
+-- It returns the caller's id, which spares its own callers a check of the seal.
+create or replace function postern_private.admit(credential text, organization_id uuid, request jsonb) returns uuid
 language plpgsql as $$
 declare
   caller jsonb := postern_private.identify(credential);
@@ -61,6 +62,7 @@ begin
   if caller ? 'api_key_id' then
     perform postern_private.record_key_use((caller ->> 'api_key_id')::uuid);
   end if;
+  return caller ->> 'principal_id';
 end $$;
 
 create or replace function postern.authenticate(
@@ -75,12 +77,11 @@ begin
     perform postern_private.fail('forbidden', 'Only postern_gateway may state a client address.');
   end if;
 
-  perform postern_private.admit(
+  return postern_private.admit(
     credential,
     organization_id,
     jsonb_build_object('interface', 'sql', 'address', host(coalesce(client_address, inet_client_addr())))
   );
-  return postern.principal_id();
 end $$;
 
 comment on function postern.authenticate is

@@ -129,7 +129,8 @@ language sql as $$
   select postern_private.set_blocked(principal_id, true);
 $$;
 
-comment on function postern.block_principal is 'Refuses all of a principal''s credentials from the next transaction on.';
+comment on function postern.block_principal is
+  'Refuses all of a principal''s credentials from the next transaction on.';
 
 create or replace function postern.unblock_principal(principal_id uuid) returns void
 language sql as $$

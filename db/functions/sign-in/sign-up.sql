@@ -1,7 +1,9 @@
 select postern_private.define_setting(
   'public_sign_up', 'true', 'true|false', 'Whether anyone may make an account. Invited people always may.'
 );
-select postern_private.define_error('sign_up_disabled', 403, 'There is no account for this address, and making one takes an invitation.');
+select postern_private.define_error(
+  'sign_up_disabled', 403, 'There is no account for this address, and making one takes an invitation.'
+);
 
 -- Whose people a sign-in through this organization is for: a dedicated organization's, or with null the platform's.
 create or replace function postern_private.sign_in_namespace(organization_id uuid) returns uuid

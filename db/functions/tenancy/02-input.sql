@@ -1,8 +1,12 @@
 -- Each of these returns its value as it is stored, or raises a validation error that names the field.
 
 -- Blank text is null.
-create or replace function postern_private.clean_text(field text, value text, maximum integer, is_multiline boolean default false)
-returns text
+create or replace function postern_private.clean_text(
+  field text,
+  value text,
+  maximum integer,
+  is_multiline boolean default false
+) returns text
 language plpgsql stable as $$
 begin
   value := nullif(postern_private.trim_spaces(value), '');

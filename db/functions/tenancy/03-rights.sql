@@ -80,7 +80,9 @@ begin
     group by 2, 3
   loop
     held_ids := postern_private.expand_roles(
-      alike.role_ids || array(select gr.role_id from postern_public.group_roles gr where gr.group_id = any (alike.group_ids))
+      alike.role_ids || array(
+        select gr.role_id from postern_public.group_roles gr where gr.group_id = any (alike.group_ids)
+      )
     );
 
     with rights as materialized (
@@ -96,7 +98,9 @@ begin
         order by r.id <> all (alike.role_ids), r.rank, r.code
       ) as held
     )
-    insert into postern_private.member_rights (organization_id, principal_id, roles, role_ids, permissions, groups, is_staff)
+    insert into postern_private.member_rights (
+      organization_id, principal_id, roles, role_ids, permissions, groups, is_staff
+    )
     select refresh_rights.organization_id, member_id, rights.*
     from rights, unnest(alike.member_ids) as member_id
     on conflict on constraint member_rights_pkey do update
@@ -170,7 +174,9 @@ declare
 begin
   for watch in
     select link, event, side
-    from unnest(array['membership_roles', 'group_members', 'group_roles', 'role_permissions', 'role_inheritances']) as link,
+    from unnest(
+      array['membership_roles', 'group_members', 'group_roles', 'role_permissions', 'role_inheritances']
+    ) as link,
       (values ('insert', 'new'), ('update', 'new'), ('update', 'old'), ('delete', 'old')) as events (event, side)
     union all
     values ('memberships', 'insert', 'new'), ('roles', 'update', 'new'), ('groups', 'update', 'new')

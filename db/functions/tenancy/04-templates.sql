@@ -55,7 +55,8 @@ begin
   lock table postern_private.organization_locks in share row exclusive mode;
 end $$;
 
-create or replace function postern_private.spread_templates(action text, code text, before jsonb, after jsonb) returns void
+create or replace function postern_private.spread_templates(action text, code text, before jsonb, after jsonb)
+returns void
 language plpgsql as $$
 declare
   organization_ids uuid[] := array(select o.id from postern_public.organizations o);
@@ -83,7 +84,8 @@ begin
   return codes;
 end $$;
 
-create or replace function postern.define_permission(code text, description text, roles text[] default '{}') returns void
+create or replace function postern.define_permission(code text, description text, roles text[] default '{}')
+returns void
 language plpgsql as $$
 declare
   before jsonb;
@@ -191,7 +193,8 @@ begin
   );
 end $$;
 
-comment on function postern.define_role is 'Defines a role template. Every organization has it from now on, as defined here.';
+comment on function postern.define_role is
+  'Defines a role template. Every organization has it from now on, as defined here.';
 
 create or replace function postern.drop_role(code text) returns void
 language plpgsql as $$

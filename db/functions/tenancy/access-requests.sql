@@ -14,7 +14,11 @@ begin
   end if;
 
   perform postern_private.audit(
-    'access_request.' || status, request_id, '{"status": "pending"}', jsonb_build_object('status', status), closed.organization_id
+    'access_request.' || status,
+    request_id,
+    '{"status": "pending"}',
+    jsonb_build_object('status', status),
+    closed.organization_id
   );
   return closed;
 end $$;
@@ -51,15 +55,25 @@ begin
 
   if not found then
     if not is_automatic and settings.max_pending_requests <= (
-      select count(*) from postern_public.access_requests r where r.organization_id = settings.organization_id and r.status = 'pending'
+      select count(*)
+      from postern_public.access_requests r
+      where r.organization_id = settings.organization_id
+        and r.status = 'pending'
     ) then
-      perform postern_private.fail('limit_reached', 'This organization has too many pending requests. Try again later.');
+      perform postern_private.fail(
+        'limit_reached', 'This organization has too many pending requests. Try again later.'
+      );
     elsif postern_private.count_attempt('access request', caller_id::text, 20, interval '1 hour') is not null then
       perform postern_private.fail('rate_limited');
     end if;
 
     insert into postern_public.access_requests (organization_id, principal_id, email, message)
-    values (organization_id, caller_id, addresses[1], postern_private.clean_text('message', message, 1000, is_multiline => true))
+    values (
+      organization_id,
+      caller_id,
+      addresses[1],
+      postern_private.clean_text('message', message, 1000, is_multiline => true)
+    )
     returning * into request;
 
     perform postern_private.audit('access_request.created', request.id, null, '{"status": "pending"}', organization_id);
@@ -75,12 +89,15 @@ end $$;
 comment on function postern_public.request_access is
   'Asks to join an organization. Where no approval is required, you are a member at once.';
 
-create or replace function postern_public.withdraw_access_request(request_id uuid) returns postern_public.access_requests
+create or replace function postern_public.withdraw_access_request(request_id uuid)
+returns postern_public.access_requests
 language plpgsql security definer set search_path = '' as $$
 declare
   caller_id uuid := postern_private.require_person();
 begin
-  if not exists (select from postern_public.access_requests r where r.id = request_id and r.principal_id = caller_id) then
+  if not exists (
+    select from postern_public.access_requests r where r.id = request_id and r.principal_id = caller_id
+  ) then
     perform postern_private.fail('not_found');
   end if;
   return postern_private.close_access_request(request_id, 'withdrawn');
@@ -94,7 +111,10 @@ language plpgsql as $$
 declare
   request postern_public.access_requests;
 begin
-  perform from postern_public.access_requests r where r.id = request_id and r.organization_id = decide_access_request.organization_id;
+  perform
+  from postern_public.access_requests r
+  where r.id = request_id
+    and r.organization_id = decide_access_request.organization_id;
 
   if not found then
     perform postern_private.fail('not_found');
@@ -105,12 +125,17 @@ begin
   return request;
 end $$;
 
-create or replace function postern_public.approve_access_request(organization_id uuid, request_id uuid, roles text[] default null)
-returns postern_public.access_requests
+create or replace function postern_public.approve_access_request(
+  organization_id uuid,
+  request_id uuid,
+  roles text[] default null
+) returns postern_public.access_requests
 language plpgsql security definer set search_path = '' as $$
 declare
   caller jsonb := postern_private.authorize_change(organization_id, 'organizations.manage_members');
-  request postern_public.access_requests := postern_private.decide_access_request(organization_id, request_id, 'approved');
+  request postern_public.access_requests := postern_private.decide_access_request(
+    organization_id, request_id, 'approved'
+  );
 begin
   perform postern_private.grant_roles(
     caller, organization_id, request.principal_id, postern_private.offered_roles(organization_id, roles)
@@ -118,7 +143,8 @@ begin
   return request;
 end $$;
 
-comment on function postern_public.approve_access_request is 'Lets the person in, with the default roles unless others are named.';
+comment on function postern_public.approve_access_request is
+  'Lets the person in, with the default roles unless others are named.';
 
 create or replace function postern_public.deny_access_request(organization_id uuid, request_id uuid)
 returns postern_public.access_requests

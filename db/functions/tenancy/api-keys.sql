@@ -54,19 +54,47 @@ begin
   perform postern_private.require_holding(caller, '{}', coalesce(wanted.permissions, '{}'));
 
   insert into postern_public.api_keys (principal_id, organization_id, name, prefix, permissions, expires_at)
-  values (wanted.principal_id, wanted.organization_id, wanted.name, left(secret, 12), wanted.permissions, wanted.expires_at)
+  values (
+    wanted.principal_id, wanted.organization_id, wanted.name, left(secret, 12), wanted.permissions, wanted.expires_at
+  )
   returning * into key;
 
   insert into postern_public.api_key_uses (api_key_id) values (key.id);
 
-  insert into postern_private.credentials (hash, kind, principal_id, api_key_id, organization_id, permissions, expires_at)
+  insert into postern_private.credentials (
+    hash, kind, principal_id, api_key_id, organization_id, permissions, expires_at
+  )
   values (
     postern_private.digest(secret), 'api_key', key.principal_id, key.id, key.organization_id, key.permissions,
     coalesce(key.expires_at, 'infinity')
   );
 
-  perform postern_private.audit('api_key.created', key.id, null, to_jsonb(key) - 'prefix' - 'name', key.organization_id);
-  return (key.id, key.principal_id, key.organization_id, key.name, key.prefix, key.permissions, key.created_at, key.expires_at, secret);
+  perform postern_private.audit(
+    'api_key.created', key.id, null, to_jsonb(key) - 'prefix' - 'name', key.organization_id
+  );
+  return (
+    key.id,
+    key.principal_id,
+    key.organization_id,
+    key.name,
+    key.prefix,
+    key.permissions,
+    key.created_at,
+    key.expires_at,
+    secret
+  );
+end $$;
+
+create or replace function postern_private.limit_keys(principal_id uuid) returns void
+language plpgsql as $$
+begin
+  if 100 < (
+    select count(*)
+    from postern_public.api_keys k
+    where k.principal_id = limit_keys.principal_id and k.revoked_at is null and coalesce(k.expires_at > now(), true)
+  ) then
+    perform postern_private.fail('limit_reached', 'A principal can have 100 live keys.');
+  end if;
 end $$;
 
 create or replace function postern_public.create_api_key(
@@ -91,14 +119,7 @@ begin
     perform postern_private.fail_field('expires_at', 'must be in the future');
   end if;
   issued := postern_private.issue_key(wanted);
-
-  if 100 < (
-    select count(*)
-    from postern_public.api_keys k
-    where k.principal_id = wanted.principal_id and k.revoked_at is null and coalesce(k.expires_at > now(), true)
-  ) then
-    perform postern_private.fail('limit_reached', 'A principal can have 100 live keys.');
-  end if;
+  perform postern_private.limit_keys(issued.principal_id);
   return issued;
 end $$;
 
@@ -120,7 +141,10 @@ begin
   select * into key
   from postern_public.api_keys k
   where k.id = api_key_id
-    and coalesce(k.organization_id = lock_manageable_key.organization_id, lock_manageable_key.organization_id is null and k.principal_id = caller_id);
+    and case
+      when lock_manageable_key.organization_id is null then k.principal_id = caller_id
+      else k.organization_id = lock_manageable_key.organization_id
+    end;
 
   if not found then
     perform postern_private.fail('not_found', 'There is no such API key.');
@@ -144,17 +168,24 @@ begin
   where k.id = api_key_id
     and k.revoked_at is null
     and exists (select from postern_public.principals p where p.id = k.principal_id)
-    and (k.organization_id is null or exists (select from postern_public.organizations o where o.id = k.organization_id))
+    and (
+      k.organization_id is null or exists (select from postern_public.organizations o where o.id = k.organization_id)
+    )
   returning k.* into key;
 
   if found then
     perform postern_private.audit(
-      'api_key.revoked', key.id, '{"revoked_at": null}', jsonb_build_object('revoked_at', key.revoked_at), key.organization_id
+      'api_key.revoked',
+      key.id,
+      '{"revoked_at": null}',
+      jsonb_build_object('revoked_at', key.revoked_at),
+      key.organization_id
     );
   end if;
 end $$;
 
-create or replace function postern_public.revoke_api_key(api_key_id uuid, organization_id uuid default null) returns void
+create or replace function postern_public.revoke_api_key(api_key_id uuid, organization_id uuid default null)
+returns void
 language plpgsql security definer set search_path = '' as $$
 begin
   -- A key may always end itself.
@@ -164,7 +195,8 @@ begin
   perform postern_private.revoke_key((postern_private.lock_manageable_key(api_key_id, organization_id)).id);
 end $$;
 
-comment on function postern_public.revoke_api_key is 'Ends one of your keys. With an organization, any key that works there.';
+comment on function postern_public.revoke_api_key is
+  'Ends one of your keys. With an organization, any key that works there.';
 
 create or replace function postern_public.rotate_api_key(
   api_key_id uuid,
@@ -188,6 +220,7 @@ begin
   else
     update postern_public.api_keys k set expires_at = ends_at where k.id = api_key_id;
     update postern_private.credentials c set expires_at = least(c.expires_at, ends_at) where c.api_key_id = old_key.id;
+    perform postern_private.limit_keys(old_key.principal_id);
   end if;
 
   perform postern_private.audit(

@@ -1,7 +1,9 @@
 -- How pages and mail present an organization, or null for the platform.
 create or replace function postern_private.branding(organization_id uuid) returns jsonb
 language sql stable as $$
-  select jsonb_build_object('id', o.id, 'slug', o.slug, 'name', o.name, 'logo_url', o.logo_url, 'language', o.language_code)
+  select jsonb_build_object(
+    'id', o.id, 'slug', o.slug, 'name', o.name, 'logo_url', o.logo_url, 'language', o.language_code
+  )
   from postern_public.organizations o
   where o.id = organization_id;
 $$;
@@ -16,7 +18,9 @@ declare
   wanted_id uuid := case
     when id is not null then id
     when slug is not null then (select o.id from postern_public.organizations o where o.slug = wanted_slug)
-    else (select d.organization_id from postern_public.domains d where d.domain = wanted_domain and d.status = 'verified')
+    else (
+      select d.organization_id from postern_public.domains d where d.domain = wanted_domain and d.status = 'verified'
+    )
   end;
 begin
   return (select o from postern_public.organizations o where o.id = wanted_id and o.activated_at is not null);

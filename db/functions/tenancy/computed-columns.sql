@@ -1,12 +1,15 @@
 -- These run with the caller's rights, since a client can pass any row that it makes up.
+-- None that queries calls another that does: before Postgres 18 the inner one is planned again for each row.
 
 create or replace function postern_public.memberships_roles(membership postern_public.memberships) returns text[]
 language sql stable
-return postern_private.role_codes(array(
-  select m.role_id
+return array(
+  select r.code
   from postern_public.membership_roles m
+  join postern_public.roles r on r.id = m.role_id
   where m.organization_id = membership.organization_id and m.principal_id = membership.principal_id
-));
+  order by r.rank, r.code
+);
 
 comment on function postern_public.memberships_roles is 'The codes of the roles that are held directly.';
 
@@ -20,35 +23,61 @@ create or replace function postern_public.memberships_role_id(membership postern
 language sql stable
 return (
   select r.id
-  from postern_public.roles r
-  where r.organization_id = membership.organization_id and r.code = (select postern_public.memberships_role_code(membership))
+  from postern_public.membership_roles m
+  join postern_public.roles r on r.id = m.role_id
+  where m.organization_id = membership.organization_id and m.principal_id = membership.principal_id
+  order by r.rank, r.code
+  limit 1
 );
 
 comment on function postern_public.memberships_role_id is 'The id of the first of the roles.';
 
+-- The exception: addresses are closed to all but their holder, so this one checks the row and the caller itself.
 create or replace function postern_public.memberships_email(membership postern_public.memberships) returns text
-language sql stable
-return (select e.address from postern_public.emails e where e.principal_id = membership.principal_id and e.is_primary);
+language sql stable security definer set search_path = ''
+return (
+  select e.address
+  from postern_public.memberships m
+  join postern_public.emails e on e.principal_id = m.principal_id and e.is_primary
+  where m.organization_id = membership.organization_id
+    and m.principal_id = membership.principal_id
+    and (
+      m.organization_id = (select postern_private.organization_permitting('organizations.manage_members'))
+      or m.principal_id = (select postern.principal_id())
+    )
+);
 
-comment on function postern_public.memberships_email is 'The member''s primary address, if it is yours or you manage members.';
+comment on function postern_public.memberships_email is
+  'The member''s primary address, if it is yours or you manage members.';
 
 create or replace function postern_public.roles_permissions(role postern_public.roles) returns text[]
 language sql stable
 return array(select p.permission_code from postern_public.role_permissions p where p.role_id = role.id order by 1);
 
-comment on function postern_public.roles_permissions is 'The permissions that it holds itself, without those it inherits.';
+comment on function postern_public.roles_permissions is
+  'The permissions that it holds itself, without those it inherits.';
 
 create or replace function postern_public.roles_inherits(role postern_public.roles) returns text[]
 language sql stable
-return postern_private.role_codes(
-  array(select i.inherited_role_id from postern_public.role_inheritances i where i.role_id = role.id)
+return array(
+  select r.code
+  from postern_public.role_inheritances i
+  join postern_public.roles r on r.id = i.inherited_role_id
+  where i.role_id = role.id
+  order by r.rank, r.code
 );
 
 comment on function postern_public.roles_inherits is 'The codes of the roles that it inherits from directly.';
 
 create or replace function postern_public.groups_roles(target postern_public.groups) returns text[]
 language sql stable
-return postern_private.role_codes(array(select r.role_id from postern_public.group_roles r where r.group_id = target.id));
+return array(
+  select r.code
+  from postern_public.group_roles g
+  join postern_public.roles r on r.id = g.role_id
+  where g.group_id = target.id
+  order by r.rank, r.code
+);
 
 comment on function postern_public.groups_roles is 'The codes of the roles that its members hold.';
 
@@ -58,13 +87,16 @@ return postern_private.role_codes(invitation.role_ids);
 
 comment on function postern_public.invitations_roles is 'The codes of the roles that it offers.';
 
-create or replace function postern_public.join_settings_default_roles(settings postern_public.join_settings) returns text[]
+create or replace function postern_public.join_settings_default_roles(settings postern_public.join_settings)
+returns text[]
 language sql stable
 return postern_private.role_codes(settings.default_role_ids);
 
-comment on function postern_public.join_settings_default_roles is 'What an invitation or an approval gives when it names no role.';
+comment on function postern_public.join_settings_default_roles is
+  'What an invitation or an approval gives when it names no role.';
 
-create or replace function postern_public.join_settings_self_sign_up_role(settings postern_public.join_settings) returns text
+create or replace function postern_public.join_settings_self_sign_up_role(settings postern_public.join_settings)
+returns text
 language sql stable
 return (select r.code from postern_public.roles r where r.id = settings.self_sign_up_role_id);
 

@@ -31,13 +31,17 @@ begin
     perform postern_private.fail('conflict', 'That domain is taken.', '{"domain": "is taken"}');
   end if;
 
-  perform postern_private.audit('domain.created', claim.id, null, postern_private.describe_domain(claim), organization_id);
+  perform postern_private.audit(
+    'domain.created', claim.id, null, postern_private.describe_domain(claim), organization_id
+  );
   return claim;
 end $$;
 
-comment on function postern_public.add_domain is 'Claims a domain. Publish its token as a TXT record, and then verify it.';
+comment on function postern_public.add_domain is
+  'Claims a domain. Publish its token as a TXT record, and then verify it.';
 
-create or replace function postern_private.require_managed_domain(organization_id uuid, domain_id uuid) returns postern_public.domains
+create or replace function postern_private.require_managed_domain(organization_id uuid, domain_id uuid)
+returns postern_public.domains
 language plpgsql stable as $$
 declare
   claim postern_public.domains;
@@ -62,7 +66,9 @@ begin
   delete from postern_public.domains d where d.id = domain_id;
 
   if found then
-    perform postern_private.audit('domain.deleted', domain_id, postern_private.describe_domain(claim), null, organization_id);
+    perform postern_private.audit(
+      'domain.deleted', domain_id, postern_private.describe_domain(claim), null, organization_id
+    );
   end if;
 end $$;
 
@@ -80,7 +86,8 @@ begin
   return postern_public.domains_txt_host(claim);
 end $$;
 
-create or replace function postern_public.verify_domain(organization_id uuid, domain_id uuid) returns postern_public.domains
+create or replace function postern_public.verify_domain(organization_id uuid, domain_id uuid)
+returns postern_public.domains
 language plpgsql security definer set search_path = '' as $$
 declare
   host text := postern_private.begin_domain_check(organization_id, domain_id);
@@ -89,7 +96,8 @@ begin
   return postern_private.require_managed_domain(organization_id, domain_id);
 end $$;
 
-comment on function postern_public.verify_domain is 'Has the worker look for the TXT record now. Read the domain again for the result.';
+comment on function postern_public.verify_domain is
+  'Has the worker look for the TXT record now. Read the domain again for the result.';
 
 create or replace function postern_private.set_domain_status(claim postern_public.domains, status text) returns void
 language plpgsql as $$
@@ -112,7 +120,8 @@ begin
 end $$;
 
 -- Null records mean that the resolver gave no answer, which proves nothing either way.
-create or replace function postern_private.record_domain_check(domain_id uuid, records text[]) returns postern_public.domains
+create or replace function postern_private.record_domain_check(domain_id uuid, records text[])
+returns postern_public.domains
 language plpgsql security definer set search_path = '' as $$
 declare
   published text[] := array(select lower(btrim(value, ' "')) from unnest(records) as value);

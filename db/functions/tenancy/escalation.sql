@@ -6,8 +6,11 @@ language sql immutable
 return coalesce(caller -> 'roles' ?| array['owner', role], false) and not caller ? 'narrowed_to';
 
 -- What these roles and permissions give that the caller lacks, in words, or null.
-create or replace function postern_private.missing_rights(caller jsonb, role_ids uuid[], permissions text[] default '{}')
-returns text
+create or replace function postern_private.missing_rights(
+  caller jsonb,
+  role_ids uuid[],
+  permissions text[] default '{}'
+) returns text
 language plpgsql stable as $$
 declare
   held_ids uuid[] := postern_private.expand_roles(role_ids);
@@ -36,8 +39,11 @@ begin
   );
 end $$;
 
-create or replace function postern_private.require_holding(caller jsonb, role_ids uuid[], permissions text[] default '{}')
-returns void
+create or replace function postern_private.require_holding(
+  caller jsonb,
+  role_ids uuid[],
+  permissions text[] default '{}'
+) returns void
 language plpgsql stable as $$
 declare
   missing text := postern_private.missing_rights(caller, role_ids, permissions);
@@ -53,7 +59,8 @@ returns void
 language sql stable as $$
   select postern_private.require_holding(caller, r.role_ids)
   from postern_private.member_rights r
-  where r.organization_id = require_holding_member.organization_id and r.principal_id = require_holding_member.principal_id;
+  where r.organization_id = require_holding_member.organization_id
+    and r.principal_id = require_holding_member.principal_id;
 $$;
 
 -- Called after a change, with what authorize_change returned before it. Rules can test for a role that

@@ -24,7 +24,8 @@ begin
   return target;
 end $$;
 
-create or replace function postern_private.put_group_roles(caller jsonb, target postern_public.groups, roles text[]) returns void
+create or replace function postern_private.put_group_roles(caller jsonb, target postern_public.groups, roles text[])
+returns void
 language plpgsql as $$
 declare
   role_ids uuid[] := postern_private.find_shareable_roles(target.organization_id, 'roles', roles);
@@ -52,7 +53,9 @@ declare
   target postern_public.groups;
 begin
   insert into postern_public.groups (organization_id, code, name)
-  values (organization_id, postern_private.require_code(code), postern_private.require_text('name', coalesce(name, code), 200))
+  values (
+    organization_id, postern_private.require_code(code), postern_private.require_text('name', coalesce(name, code), 200)
+  )
   on conflict do nothing
   returning * into target;
 
@@ -61,7 +64,9 @@ begin
   end if;
 
   perform postern_private.put_group_roles(caller, target, roles);
-  perform postern_private.audit('group.created', target.id, null, postern_private.describe_group(target), organization_id);
+  perform postern_private.audit(
+    'group.created', target.id, null, postern_private.describe_group(target), organization_id
+  );
   return target;
 end $$;
 
@@ -90,7 +95,9 @@ begin
     perform postern_private.put_group_roles(caller, target, roles);
   end if;
 
-  perform postern_private.audit_change('group.updated', group_id, before, postern_private.describe_group(target), organization_id);
+  perform postern_private.audit_change(
+    'group.updated', group_id, before, postern_private.describe_group(target), organization_id
+  );
   return target;
 end $$;
 
@@ -102,13 +109,16 @@ declare
   caller jsonb := postern_private.authorize_change(organization_id, 'organizations.manage_members');
   target postern_public.groups := postern_private.require_editable_group(caller, organization_id, group_id);
 begin
-  perform postern_private.audit('group.deleted', group_id, postern_private.describe_group(target), null, organization_id);
+  perform postern_private.audit(
+    'group.deleted', group_id, postern_private.describe_group(target), null, organization_id
+  );
   delete from postern_public.groups g where g.id = group_id;
 end $$;
 
 comment on function postern_public.delete_group is 'Deletes a group. Its members stay in the organization.';
 
-create or replace function postern_public.add_group_member(organization_id uuid, group_id uuid, principal_id uuid) returns void
+create or replace function postern_public.add_group_member(organization_id uuid, group_id uuid, principal_id uuid)
+returns void
 language plpgsql security definer set search_path = '' as $$
 declare
   caller jsonb := postern_private.authorize_change(organization_id, 'organizations.manage_members');
@@ -130,7 +140,8 @@ end $$;
 
 comment on function postern_public.add_group_member is 'Puts a member in a group.';
 
-create or replace function postern_public.remove_group_member(organization_id uuid, group_id uuid, principal_id uuid) returns void
+create or replace function postern_public.remove_group_member(organization_id uuid, group_id uuid, principal_id uuid)
+returns void
 language plpgsql security definer set search_path = '' as $$
 declare
   caller jsonb := postern_private.authorize_change(organization_id, 'organizations.manage_members');

@@ -4,7 +4,10 @@ create or replace function postern_private.check_membership() returns trigger
 language plpgsql security definer set search_path = '' as $$
 declare
   principal postern_public.principals := (select p from postern_public.principals p where p.id = new.principal_id);
-  home_id uuid := case when principal.kind = 'human' then postern_private.namespace_of(new.organization_id) else new.organization_id end;
+  home_id uuid := case principal.kind
+    when 'human' then postern_private.namespace_of(new.organization_id)
+    else new.organization_id
+  end;
 begin
   if principal.id is null or principal.organization_id is distinct from home_id then
     perform postern_private.fail('user_not_found', 'There is no such user who could belong to this organization.');

@@ -15,7 +15,12 @@ $$;
 create or replace function postern_private.as_received(invitation postern_public.invitations)
 returns postern_public.received_invitation
 language sql stable as $$
-  select invitation.id, o.id, o.name, invitation.email, postern_private.role_codes(invitation.role_ids), invitation.expires_at
+  select invitation.id,
+    o.id,
+    o.name,
+    invitation.email,
+    postern_private.role_codes(invitation.role_ids),
+    invitation.expires_at
   from postern_public.organizations o
   where o.id = invitation.organization_id;
 $$;
@@ -25,7 +30,9 @@ language plpgsql stable as $$
 declare
   addresses text[] := postern_private.verified_addresses(postern_private.require_person());
 begin
-  return query select * from postern_private.open_invitations(addresses, (postern_private.context() ->> 'home_id')::uuid);
+  return query select * from postern_private.open_invitations(
+    addresses, (postern_private.context() ->> 'home_id')::uuid
+  );
 end $$;
 
 create or replace function postern_public.my_invitations() returns setof postern_public.received_invitation
@@ -41,7 +48,9 @@ language plpgsql as $$
 declare
   invitation postern_public.invitations;
 begin
-  perform postern_private.lock_organization(i.organization_id) from postern_private.caller_invitations() i where i.id = invitation_id;
+  perform postern_private.lock_organization(i.organization_id)
+  from postern_private.caller_invitations() i
+  where i.id = invitation_id;
   select * into invitation from postern_private.caller_invitations() i where i.id = invitation_id;
 
   if not found then
@@ -76,7 +85,8 @@ begin
   );
 end $$;
 
-comment on function postern_public.accept_invitation is 'Joins the organization that invited one of your verified addresses.';
+comment on function postern_public.accept_invitation is
+  'Joins the organization that invited one of your verified addresses.';
 
 create or replace function postern_public.decline_invitation(invitation_id uuid) returns void
 language sql security definer set search_path = '' as $$

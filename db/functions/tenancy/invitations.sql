@@ -1,7 +1,10 @@
 -- The sender's side of invitations.
 
 select postern_private.define_setting(
-  'invitation_rate_limit', '500', '[1-9][0-9]{0,8}', 'Invitation mails an hour, for one sender and for one organization.'
+  'invitation_rate_limit',
+  '500',
+  '[1-9][0-9]{0,8}',
+  'Invitation mails an hour, for one sender and for one organization.'
 );
 
 create or replace function postern_private.describe_invitation(invitation postern_public.invitations) returns jsonb
@@ -35,7 +38,11 @@ begin
   if found then
     perform postern_private.void_invitation_links(invitation_id);
     perform postern_private.audit(
-      'invitation.' || status, invitation_id, '{"status": "pending"}', jsonb_build_object('status', status), closed.organization_id
+      'invitation.' || status,
+      invitation_id,
+      '{"status": "pending"}',
+      jsonb_build_object('status', status),
+      closed.organization_id
     );
   end if;
 end $$;
@@ -56,8 +63,12 @@ begin
 end $$;
 
 -- Makes or renews the one pending invitation to this address, and mails a link that replaces earlier ones.
-create or replace function postern_private.send_invitation(caller jsonb, organization_id uuid, address text, role_ids uuid[])
-returns postern_public.invitations
+create or replace function postern_private.send_invitation(
+  caller jsonb,
+  organization_id uuid,
+  address text,
+  role_ids uuid[]
+) returns postern_public.invitations
 language plpgsql as $$
 declare
   namespace_id uuid := postern_private.namespace_of(organization_id);
@@ -103,7 +114,9 @@ begin
       postern_private.branding(organization_id) ->> 'language',
       (select p.language from postern_public.principals p where p.id = user_id)
     ),
-    data => jsonb_build_object('days', settings.invitation_expiry_days, 'is_one_day', settings.invitation_expiry_days = 1),
+    data => jsonb_build_object(
+      'days', settings.invitation_expiry_days, 'is_one_day', settings.invitation_expiry_days = 1
+    ),
     link_path => '/auth/invitation',
     token_id => postern_private.create_token('invitation', after.id::text, after.expires_at - now()),
     organization_id => organization_id
@@ -130,7 +143,10 @@ declare
   caller jsonb := postern_private.authorize_change(organization_id, 'organizations.manage_members');
 begin
   return postern_private.send_invitation(
-    caller, organization_id, postern_private.require_email(email), postern_private.offered_roles(organization_id, roles || role)
+    caller,
+    organization_id,
+    postern_private.require_email(email),
+    postern_private.offered_roles(organization_id, roles || role)
   );
 end $$;
 
@@ -158,18 +174,23 @@ returns postern_public.invitations
 language plpgsql security definer set search_path = '' as $$
 declare
   caller jsonb := postern_private.authorize_change(organization_id, 'organizations.manage_members');
-  invitation postern_public.invitations := postern_private.require_invitation(organization_id, invitation_id, '{pending}');
+  invitation postern_public.invitations := postern_private.require_invitation(
+    organization_id, invitation_id, '{pending}'
+  );
 begin
   return postern_private.send_invitation(caller, organization_id, invitation.email, invitation.role_ids);
 end $$;
 
-comment on function postern_public.resend_invitation is 'Mails a pending or expired invitation again, with a new expiry.';
+comment on function postern_public.resend_invitation is
+  'Mails a pending or expired invitation again, with a new expiry.';
 
 create or replace function postern_public.revoke_invitation(organization_id uuid, invitation_id uuid) returns void
 language plpgsql security definer set search_path = '' as $$
 declare
   caller jsonb := postern_private.authorize_change(organization_id, 'organizations.manage_members');
-  invitation postern_public.invitations := postern_private.require_invitation(organization_id, invitation_id, '{pending,revoked}');
+  invitation postern_public.invitations := postern_private.require_invitation(
+    organization_id, invitation_id, '{pending,revoked}'
+  );
 begin
   perform postern_private.require_holding(caller, invitation.role_ids);
   perform postern_private.close_invitation(invitation_id, 'revoked');

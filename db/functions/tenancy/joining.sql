@@ -17,7 +17,8 @@ language sql stable as $$
     and postern_private.namespace_of(o.id) is not distinct from namespace_id;
 $$;
 
-create or replace function postern_private.allows_domain(settings postern_public.join_settings, addresses text[]) returns boolean
+create or replace function postern_private.allows_domain(settings postern_public.join_settings, addresses text[])
+returns boolean
 language sql stable as $$
   select settings.allowed_email_domains = '{}'
     or settings.allowed_email_domains && array(select split_part(address, '@', 2) from unnest(addresses) as address);
@@ -58,12 +59,17 @@ begin
 
   perform postern_private.close_access_request(r.id, 'approved')
   from postern_public.access_requests r
-  where r.organization_id = close_offers.organization_id and r.principal_id = close_offers.principal_id and r.status = 'pending';
+  where r.organization_id = close_offers.organization_id
+    and r.principal_id = close_offers.principal_id
+    and r.status = 'pending';
 end $$;
 
 -- Superadmins can open these ways in themselves, so they join only when a tenant lets them.
-create or replace function postern_private.may_self_sign_up(settings postern_public.join_settings, addresses text[], user_id uuid)
-returns boolean
+create or replace function postern_private.may_self_sign_up(
+  settings postern_public.join_settings,
+  addresses text[],
+  user_id uuid
+) returns boolean
 language sql stable as $$
   select postern_public.join_settings_self_sign_up_role(settings) is not null
     and postern_private.allows_domain(settings, addresses)
@@ -85,7 +91,9 @@ begin
 
     -- Another transaction may have added them meanwhile, with roles that must stay.
     if postern_private.rights_of(organization_id, user_id) is null then
-      perform postern_private.put_member(organization_id, user_id, array[settings.self_sign_up_role_id], actor_id => user_id);
+      perform postern_private.put_member(
+        organization_id, user_id, array[settings.self_sign_up_role_id], actor_id => user_id
+      );
     end if;
   end if;
   return postern_private.rights_of(organization_id, user_id) is not null;
@@ -164,7 +172,9 @@ begin
     allowed_email_domains = after.allowed_email_domains
   where s.organization_id = after.organization_id;
 
-  perform postern_private.audit_change('join_settings.updated', organization_id, to_jsonb(before), to_jsonb(after), organization_id);
+  perform postern_private.audit_change(
+    'join_settings.updated', organization_id, to_jsonb(before), to_jsonb(after), organization_id
+  );
   return after;
 end $$;
 

@@ -1,4 +1,5 @@
-create or replace function postern_private.mail_person(template text, principal_id uuid, organization_id uuid) returns void
+create or replace function postern_private.mail_person(template text, principal_id uuid, organization_id uuid)
+returns void
 language sql as $$
   select postern_private.queue_mail(
     template,
@@ -20,7 +21,8 @@ language sql as $$
   where r.organization_id = organization.id and 'owner' = any (r.roles);
 $$;
 
-create or replace function postern_public.activate_organization(organization_id uuid) returns postern_public.organizations
+create or replace function postern_public.activate_organization(organization_id uuid)
+returns postern_public.organizations
 language plpgsql security definer set search_path = '' as $$
 declare
   before postern_public.organizations;
@@ -41,7 +43,8 @@ begin
   return after;
 end $$;
 
-comment on function postern_public.activate_organization is 'For superadmins: opens a draft, and welcomes its owners by mail.';
+comment on function postern_public.activate_organization is
+  'For superadmins: opens a draft, and welcomes its owners by mail.';
 
 create or replace function postern_private.set_suspended(
   organization_id uuid,
@@ -75,7 +78,9 @@ begin
     case when is_suspended then 'organization.suspended' else 'organization.resumed' end,
     before,
     after,
-    jsonb_strip_nulls(jsonb_build_object('reason', postern_private.clean_text('reason', reason, 1000, is_multiline => true)))
+    jsonb_strip_nulls(
+      jsonb_build_object('reason', postern_private.clean_text('reason', reason, 1000, is_multiline => true))
+    )
   );
   return after;
 end $$;
@@ -86,7 +91,9 @@ create or replace function postern_public.suspend_organization(
   platform_lock boolean default null
 ) returns postern_public.organizations
 language sql security definer set search_path = '' as $$
-  select postern_private.set_suspended(organization_id, true, coalesce(platform_lock, postern_private.is_superadmin()), reason);
+  select postern_private.set_suspended(
+    organization_id, true, coalesce(platform_lock, postern_private.is_superadmin()), reason
+  );
 $$;
 
 comment on function postern_public.suspend_organization is

@@ -21,7 +21,9 @@ begin
   me.is_customer_at_current_org := caller @> '{"is_staff": false}';
 
   select p.display_name,
-    coalesce(caller ->> 'email', (select e.address from postern_public.emails e where e.principal_id = p.id and e.is_primary)),
+    coalesce(
+      caller ->> 'email', (select e.address from postern_public.emails e where e.principal_id = p.id and e.is_primary)
+    ),
     coalesce(
       (select s.created_at from postern_private.sessions s where s.id = (caller ->> 'session_id')::uuid),
       (select u.last_used_at from postern_public.api_key_uses u where u.api_key_id = (caller ->> 'api_key_id')::uuid)
@@ -42,7 +44,8 @@ begin
   return me;
 end $$;
 
-comment on function postern_public.me is 'Who you are, your memberships, and what you hold in the current organization.';
+comment on function postern_public.me is
+  'Who you are, your memberships, and what you hold in the current organization.';
 
 create or replace function postern_public.has_permission(permission text) returns boolean
 language plpgsql stable security definer set search_path = '' as $$
@@ -65,7 +68,12 @@ begin
   -- Where they came from is left out: it is not this organization's to know.
   if found then
     perform postern_private.audit(
-      'organization.switched_to', organization_id, '{"is_current": false}', '{"is_current": true}', organization_id, principal_id
+      'organization.switched_to',
+      organization_id,
+      '{"is_current": false}',
+      '{"is_current": true}',
+      organization_id,
+      principal_id
     );
   end if;
 end $$;

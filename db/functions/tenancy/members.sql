@@ -25,8 +25,12 @@ begin
 end $$;
 
 -- Makes a principal a member with exactly these direct roles. The caller holds the organization's lock.
-create or replace function postern_private.put_member(organization_id uuid, principal_id uuid, role_ids uuid[], actor_id uuid default postern.principal_id())
-returns postern_public.memberships
+create or replace function postern_private.put_member(
+  organization_id uuid,
+  principal_id uuid,
+  role_ids uuid[],
+  actor_id uuid default postern.principal_id()
+) returns postern_public.memberships
 language plpgsql as $$
 declare
   is_new boolean := postern_private.rights_of(organization_id, principal_id) is null;
@@ -35,7 +39,9 @@ declare
 begin
   if after = '{}' then
     perform postern_private.fail_field('roles', 'must name at least one role');
-  elsif 'owner' = any (after) and exists (select from postern_public.principals p where p.id = principal_id and p.kind <> 'human') then
+  elsif 'owner' = any (after) and exists (
+    select from postern_public.principals p where p.id = principal_id and p.kind <> 'human'
+  ) then
     perform postern_private.fail_field('roles', 'cannot include owner, which only a person can hold');
   elsif before = after then
     return postern_private.require_member(organization_id, principal_id);
@@ -46,7 +52,9 @@ begin
   end if;
 
   insert into postern_public.membership_roles (organization_id, principal_id, role_id)
-  select put_member.organization_id, put_member.principal_id, r.id from postern_public.roles r where r.id = any (role_ids)
+  select put_member.organization_id, put_member.principal_id, r.id
+  from postern_public.roles r
+  where r.id = any (role_ids)
   on conflict do nothing;
 
   delete from postern_public.membership_roles m
@@ -104,11 +112,16 @@ begin
   return principal_id;
 end $$;
 
-comment on function postern.add_member is 'Gives a principal a role, making them a member if need be, and returns their id.';
+comment on function postern.add_member is
+  'Gives a principal a role, making them a member if need be, and returns their id.';
 
 -- A change of roles that one member makes to another, or to a newcomer.
-create or replace function postern_private.grant_roles(caller jsonb, organization_id uuid, principal_id uuid, role_ids uuid[])
-returns postern_public.memberships
+create or replace function postern_private.grant_roles(
+  caller jsonb,
+  organization_id uuid,
+  principal_id uuid,
+  role_ids uuid[]
+) returns postern_public.memberships
 language plpgsql as $$
 declare
   membership postern_public.memberships;
@@ -156,7 +169,9 @@ declare
   caller jsonb := postern_private.authorize_change(organization_id, 'organizations.manage_members');
 begin
   perform postern_private.require_member(organization_id, principal_id);
-  return postern_private.grant_roles(caller, organization_id, principal_id, postern_private.find_roles(organization_id, roles));
+  return postern_private.grant_roles(
+    caller, organization_id, principal_id, postern_private.find_roles(organization_id, roles)
+  );
 end $$;
 
 comment on function postern_public.set_member_roles is 'Replaces the roles that a member holds directly.';

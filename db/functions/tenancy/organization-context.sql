@@ -15,6 +15,7 @@ declare
   bound_id uuid := caller ->> 'bound_organization_id';
   is_superadmin boolean := caller @> '{"is_superadmin": true}';
   wanted_id uuid := coalesce(requested_id, bound_id);
+  chosen_id uuid;
   rights record;
   result jsonb := '{}';
 begin
@@ -22,22 +23,25 @@ begin
     perform postern_private.fail('forbidden', 'This credential works in another organization only.');
   end if;
 
-  if wanted_id is null and is_superadmin then
-    select c.organization_id into wanted_id from postern_private.organization_choices c where c.principal_id = caller_id;
+  if wanted_id is null then
+    select c.organization_id into chosen_id from postern_private.organization_choices c where c.principal_id = caller_id;
+    wanted_id := case when is_superadmin then chosen_id end;
   end if;
 
   if wanted_id is null then
-    select r.*, false as is_suspended into rights
+    select r.organization_id, r.roles, r.permissions, r.groups, r.is_staff,
+      false as is_suspended
+    into rights
     from postern_private.member_rights r
     join postern_public.organizations o on o.id = r.organization_id
     where r.principal_id = caller_id and o.activated_at is not null and o.suspended_at is null
       and postern_private.admits_caller(o.id, caller)
-    order by
-      r.organization_id = (select c.organization_id from postern_private.organization_choices c where c.principal_id = caller_id) desc,
-      r.joined_at
+    order by r.organization_id is distinct from chosen_id, r.joined_at
     limit 1;
   else
-    select r.*, o.suspended_at is not null and not even_if_suspended as is_suspended into rights
+    select r.organization_id, r.roles, r.permissions, r.groups, r.is_staff,
+      o.suspended_at is not null and not even_if_suspended as is_suspended
+    into rights
     from postern_private.member_rights r
     join postern_public.organizations o on o.id = r.organization_id
     where r.principal_id = caller_id and r.organization_id = wanted_id and o.activated_at is not null;
@@ -49,7 +53,9 @@ begin
     end if;
 
     if caller ? 'narrowed_to' then
-      rights.permissions := array(select code from unnest(rights.permissions) as code where caller -> 'narrowed_to' ? code);
+      rights.permissions := array(
+        select code from unnest(rights.permissions) as code where caller -> 'narrowed_to' ? code
+      );
     end if;
 
     result := jsonb_build_object(

@@ -6,7 +6,9 @@ select postern_private.define_setting(
 create or replace function postern_private.namespace_of(organization_id uuid) returns uuid
 language plpgsql stable as $$
 begin
-  return (select o.id from postern_public.organizations o where o.id = organization_id and o.tenancy_mode = 'dedicated');
+  return (
+    select o.id from postern_public.organizations o where o.id = organization_id and o.tenancy_mode = 'dedicated'
+  );
 end $$;
 
 -- Stores a new organization with its roles and settings. The caller must then give it an owner.
@@ -22,7 +24,9 @@ begin
   select *
   from jsonb_populate_record(
     null::postern_public.organizations,
-    jsonb_build_object('id', postern.uuid_v7(), 'tenancy_mode', 'shared', 'is_platform_locked', false, 'created_at', now())
+    jsonb_build_object(
+      'id', postern.uuid_v7(), 'tenancy_mode', 'shared', 'is_platform_locked', false, 'created_at', now()
+    )
       || profile
   )
   on conflict (slug) do nothing
@@ -52,7 +56,8 @@ begin
   return created.id;
 end $$;
 
-comment on function postern.create_organization is 'Creates an active, shared organization, and returns its id. It sends no mail.';
+comment on function postern.create_organization is
+  'Creates an active, shared organization, and returns its id. It sends no mail.';
 
 create or replace function postern_public.create_organization(
   name text,
@@ -93,7 +98,16 @@ begin
 
   created := postern_private.insert_organization(jsonb_build_object(
     'name', name, 'slug', slug, 'tagline', tagline, 'description', description, 'email', email, 'phone', phone,
-    'website', website, 'location', location, 'logo_url', logo_url, 'icon_url', icon_url, 'language_code', language_code,
+    'website',
+    website,
+    'location',
+    location,
+    'logo_url',
+    logo_url,
+    'icon_url',
+    icon_url,
+    'language_code',
+    language_code,
     'tenancy_mode', tenancy_mode, 'activated_at', case when not is_draft then now() end
   ));
 

@@ -34,8 +34,12 @@ begin
 end $$;
 
 -- Null leaves that list as it is.
-create or replace function postern_private.put_role_rights(caller jsonb, role postern_public.roles, permissions text[], inherits text[])
-returns void
+create or replace function postern_private.put_role_rights(
+  caller jsonb,
+  role postern_public.roles,
+  permissions text[],
+  inherits text[]
+) returns void
 language plpgsql as $$
 declare
   codes text[] := postern_private.require_permissions(permissions);
@@ -56,7 +60,9 @@ begin
   end if;
 
   if inherits is not null then
-    delete from postern_public.role_inheritances i where i.role_id = role.id and i.inherited_role_id <> all (source_ids);
+    delete from postern_public.role_inheritances i where i.role_id = role.id and i.inherited_role_id <> all (
+      source_ids
+    );
 
     insert into postern_public.role_inheritances (organization_id, role_id, inherited_role_id)
     select role.organization_id, role.id, unnest(source_ids)
@@ -123,13 +129,17 @@ declare
 begin
   update postern_public.roles r
   set name = postern_private.require_text('name', coalesce(update_role.name, r.name), 200),
-    description = postern_private.clean_text('description', coalesce(update_role.description, r.description), 1000, true),
+    description = postern_private.clean_text(
+      'description', coalesce(update_role.description, r.description), 1000, true
+    ),
     is_staff = coalesce(update_role.is_staff, r.is_staff)
   where r.id = role_id
   returning r.* into role;
 
   perform postern_private.put_role_rights(caller, role, permissions, inherits);
-  perform postern_private.audit_change('role.updated', role_id, before, postern_private.describe_role(role_id), organization_id);
+  perform postern_private.audit_change(
+    'role.updated', role_id, before, postern_private.describe_role(role_id), organization_id
+  );
   return role;
 end $$;
 

@@ -22,7 +22,11 @@ begin
   returning * into machine;
 
   perform postern_private.audit(
-    'principal.created', machine.id, null, jsonb_build_object('kind', kind, 'name', machine.display_name), organization_id
+    'principal.created',
+    machine.id,
+    null,
+    jsonb_build_object('kind', kind, 'name', machine.display_name),
+    organization_id
   );
   perform postern_private.put_member(organization_id, machine.id, role_ids);
   return machine;
@@ -55,7 +59,8 @@ begin
   perform postern_private.delete_member(organization_id, principal_id);
 end $$;
 
-comment on function postern_public.delete_service_account is 'Retires a service account or an agent for good, and revokes its keys.';
+comment on function postern_public.delete_service_account is
+  'Retires a service account or an agent for good, and revokes its keys.';
 
 create or replace function postern_public.service_accounts(organization_id uuid) returns setof postern_public.principals
 language sql stable as $$

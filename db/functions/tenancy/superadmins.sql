@@ -7,7 +7,11 @@ create or replace function postern_private.check_superadmin() returns trigger
 language plpgsql as $$
 begin
   if not exists (
-    select from postern_public.principals p where p.id = new.principal_id and p.kind = 'human' and p.organization_id is null
+    select
+    from postern_public.principals p
+    where p.id = new.principal_id
+      and p.kind = 'human'
+      and p.organization_id is null
   ) then
     perform postern_private.fail('user_not_found', 'Only a person of the shared platform can be a superadmin.');
   end if;
@@ -36,12 +40,15 @@ begin
   insert into postern_private.superadmins (principal_id) values (user_id) on conflict do nothing;
 
   if found then
-    perform postern_private.audit('superadmin.granted', user_id, '{"is_superadmin": false}', '{"is_superadmin": true}', null);
+    perform postern_private.audit(
+      'superadmin.granted', user_id, '{"is_superadmin": false}', '{"is_superadmin": true}', null
+    );
   end if;
   return user_id;
 end $$;
 
-comment on function postern.grant_superadmin is 'Makes a person a superadmin, creating them if need be, and returns their id.';
+comment on function postern.grant_superadmin is
+  'Makes a person a superadmin, creating them if need be, and returns their id.';
 
 create or replace function postern.revoke_superadmin(principal_id uuid) returns void
 language plpgsql as $$
@@ -49,7 +56,9 @@ begin
   delete from postern_private.superadmins a where a.principal_id = revoke_superadmin.principal_id;
 
   if found then
-    perform postern_private.audit('superadmin.revoked', principal_id, '{"is_superadmin": true}', '{"is_superadmin": false}', null);
+    perform postern_private.audit(
+      'superadmin.revoked', principal_id, '{"is_superadmin": true}', '{"is_superadmin": false}', null
+    );
   end if;
 end $$;
 
