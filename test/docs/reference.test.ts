@@ -2,6 +2,8 @@ import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { dirname, join, resolve } from "node:path";
 import { expect, test } from "vitest";
 import { VARIABLES } from "../../server/config.ts";
+import { ORGANIZATION } from "../../server/v1/route.ts";
+import { ROUTES } from "../../server/v1/routes/index.ts";
 import { fileDatabase } from "../support/database.ts";
 
 const db = await fileDatabase();
@@ -47,6 +49,15 @@ test("the configuration page lists every variable and setting", async () => {
       .sort(),
   );
   await expectGenerated("docs/configuration.md", table(["Setting", "Default", "Meaning"], settings));
+});
+
+test("the /v1 page lists every route", async () => {
+  const rows = ROUTES.map(({ method, path, summary }) => [
+    `\`${method.toUpperCase()} ${path.startsWith(ORGANIZATION) ? path.replace(ORGANIZATION, "~") : path}\``,
+    summary,
+  ]);
+
+  await expectGenerated("docs/rest-api.md", table(["Route", "Does"], rows));
 });
 
 test("the README lists every page, and every link between pages leads somewhere", () => {
