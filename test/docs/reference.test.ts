@@ -9,16 +9,14 @@ import { fileDatabase } from "../support/database.ts";
 const db = await fileDatabase();
 const MARKER = "<!-- generated -->\n";
 
+/** Padded as Biome pads it, so that the formatter leaves a generated page alone. */
 function table(header, rows) {
-  const line = (cells) =>
-    `| ${cells
-      .map((cell) =>
-        String(cell ?? "")
-          .replaceAll("|", "\\|")
-          .replaceAll("\n", " "),
-      )
-      .join(" | ")} |\n`;
-  return `${line(header)}${"|---".repeat(header.length)}|\n${rows.map((row) => line(Object.values(row))).join("")}`;
+  const asCell = (value) => `${value ?? ""}`.replaceAll("|", "\\|").replaceAll("\n", " ");
+  const cells = [header, ...rows].map((row) => Object.values(row).map(asCell));
+  const widths = header.map((_, column) => Math.max(...cells.map((row) => row[column].length)));
+  const rule = widths.map((width) => "-".repeat(width));
+  const line = (row) => `| ${row.map((cell, column) => cell.padEnd(widths[column])).join(" | ")} |\n`;
+  return cells.toSpliced(1, 0, rule).map(line).join("");
 }
 
 /** The page must end in this text. `npm run reference` writes it there. */
