@@ -20,7 +20,14 @@ grant execute on function
   postern_private.related_ids
 to postern_app;
 
-grant execute on function postern.guard_call, postern.look_up, postern_public.set_member_claims to postern_app;
+-- Any client may ask what the rules let it do.
+grant execute on function postern.can, postern.detail, postern.guard_call, postern.look_up, postern_public.can to postern_app;
+
+-- These refuse all but the owner and an organization's admins.
+grant execute on function postern.explain, postern.lint, postern.rules, postern.who_can to postern_app;
+
+grant execute on function postern_public.set_member_claims to postern_app;
+grant execute on function postern_private.table_surfaces to postern_gateway;
 
 -- A relationship grants access, so only those who manage them may add or remove one.
 grant select, insert (organization_id, source_id, type, target_id), delete on postern_public.relationships to postern_app;

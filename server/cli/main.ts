@@ -7,6 +7,7 @@ import { describeDatabaseError } from "../migrate/sql-files.ts";
 import { packageVersion } from "../package-info.ts";
 import { addAdminCommands } from "./admin.ts";
 import { addInitCommand } from "./init.ts";
+import { addRuleCommands } from "./rules.ts";
 import { addRunCommands } from "./run.ts";
 import { addSqlCommand } from "./sql.ts";
 
@@ -19,6 +20,7 @@ const program = new Command("postern")
 addRunCommands(program);
 addInitCommand(program);
 addSqlCommand(program);
+addRuleCommands(program);
 addAdminCommands(program);
 
 function describe(error: unknown): string {

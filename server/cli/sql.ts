@@ -22,7 +22,7 @@ async function readStatement(given: string | undefined, file: string | undefined
   return statement;
 }
 
-async function findOrganization(pool: Pool, slug: string): Promise<string> {
+export async function findOrganization(pool: Pool, slug: string): Promise<string> {
   const { rows } = await pool.query(
     "select id from postern_public.organizations where lower(btrim($1)) in (slug, id::text)",
     [slug],

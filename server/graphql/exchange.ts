@@ -27,6 +27,7 @@ export class Exchange {
   #refusal: unknown;
   #wasAdmitted = false;
   #writeTarget: QueryConfig | undefined;
+  #preparation: QueryConfig | undefined;
 
   constructor(request: Request) {
     this.request = request;
@@ -37,13 +38,21 @@ export class Exchange {
     this.#writeTarget = { text: target.text, values: target.values };
   }
 
+  /** The next transaction starts with this statement. */
+  prepareWrite(preparation: QueryConfig): void {
+    this.#preparation = preparation;
+  }
+
   readonly withPgClient: WithPgClient = async (_settings, work) => {
     const { usesPreparedStatements } = servicesOf(this.request).database;
     const target = this.#writeTarget;
+    const preparation = this.#preparation;
     this.#writeTarget = undefined;
+    this.#preparation = undefined;
     try {
       return await asCaller(this.request, async (client) => {
         this.#wasAdmitted = true;
+        if (preparation) await client.query(preparation);
         const usable = usesPreparedStatements ? client : withoutPreparedStatements(client);
         const result = await makeWithPgClientViaPgClientAlreadyInTransaction(usable, true)(null, work);
         if (!target || (result as { rowCount?: number }).rowCount !== 0) return result;

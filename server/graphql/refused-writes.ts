@@ -12,7 +12,7 @@ function findRow(resource: PgResource, input: Record<string, unknown>, inflectio
       ? []
       : sql`${sql.identifier(attributeName)} = ${sqlValueWithCodec(value, attribute.codec)}`;
   });
-  return sql`select from ${resource.from as SQL} where ${sql.join(conditions, " and ")}`;
+  return sql`select from ${resource.from as SQL} as target where ${sql.join(conditions, " and ")}`;
 }
 
 /** Row-level security skips the rows that a caller may not change, which would pass for a success. */

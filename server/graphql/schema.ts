@@ -8,6 +8,7 @@ import type { Services } from "../services.ts";
 import { DefaultPageSizePlugin } from "./default-page-size.ts";
 import { NamesPlugin } from "./names.ts";
 import { RefusedWritesPlugin } from "./refused-writes.ts";
+import { rulePlugins } from "./rules/plugins.ts";
 
 /** The app's schemas that exist. Only the default may be missing, in a database that has no app yet. */
 async function findAppSchemas({ config, database }: Services): Promise<string[]> {
@@ -37,7 +38,7 @@ export async function buildSchema(services: Services): Promise<SchemaResult> {
   await refuseUnprotectedTables(services, schemas);
   return makeSchema({
     extends: [PostGraphileAmberPreset, PgSimplifyInflectionPreset, PostGraphileConnectionFilterPreset],
-    plugins: [NamesPlugin, DefaultPageSizePlugin, RefusedWritesPlugin],
+    plugins: [NamesPlugin, DefaultPageSizePlugin, RefusedWritesPlugin, ...(await rulePlugins(services.database.pool))],
     // Rows go by their own keys, and any column can be filtered and ordered by, with or without an index.
     disablePlugins: ["NodePlugin", "PgIndexBehaviorsPlugin"],
     schema: { connectionFilterAllowEmptyObjectInput: true },

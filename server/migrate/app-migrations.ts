@@ -14,6 +14,7 @@ import JSON5 from "json5";
 import type { ClientBase } from "pg";
 import { SetupError } from "../errors.ts";
 import { type Installation, record } from "./engine.ts";
+import { clearOfRules, isHeldByRules, SUSPEND_HINT } from "./rule-dependencies.ts";
 import { checksum, failureIn, readText } from "./sql-files.ts";
 
 export interface AppMigrationOptions {
@@ -73,7 +74,11 @@ export async function applyAppMigrations(
     if (standsAlone) await client.query("commit");
     const pgSettings = Object.entries(settings.pgSettings ?? {});
     for (const setting of pgSettings) await client.query("select set_config($1, $2, false)", setting);
-    await step(standsAlone ? (client as unknown as MigrateClient) : nested(client)).catch((error) => {
+    const running = standsAlone
+      ? step(client as unknown as MigrateClient)
+      : clearOfRules(client, () => step(nested(client)));
+    await running.catch((error) => {
+      if (isHeldByRules(error)) error.hint = SUSPEND_HINT;
       throw failureIn(path, error);
     });
     for (const [name] of pgSettings) await client.query("select set_config($1, null, false)", [name]);

@@ -12,6 +12,7 @@ import { describeDatabaseError, readText } from "./sql-files.ts";
 export interface MigrateOptions {
   appDir?: string | undefined;
   isProduction?: boolean;
+  skipsSeed?: boolean;
 }
 
 const LOCK = "hashtextextended('postern migrate', 0)";
@@ -50,7 +51,7 @@ async function applyAll(
   if (appDir) {
     const appChanged = await applyAppMigrations(client, installed, { appDir, isProduction, stepwise });
     await applyAppFiles(client, installed, appDir, engineChanged || appChanged);
-    if (!isProduction) await applySeed(client, installed, appDir);
+    if (!isProduction && !options.skipsSeed) await applySeed(client, installed, appDir);
   }
   await client.query("commit");
 }

@@ -49,6 +49,7 @@ from (values
   ('is_anonymous', 'boolean', '(postern.principal_id() is null)', false),
   ('is_staff', 'boolean', '(postern_private.context() @> ''{"is_staff": true}'' is true)', false),
   ('organization', 'uuid', 'postern.organization_id()', false),
+  ('organization_id', 'uuid', 'postern.organization_id()', false),
   ('organization.id', 'uuid', 'postern.organization_id()', false),
   ('organization.slug', 'text', 'postern_private.caller_organization_slug()', false),
   ('roles', 'text[]', 'postern_private.context_list(''roles'')', false),

@@ -30,7 +30,10 @@ declare
   value postern_private.term := sides[1];
   other postern_private.term := sides[2];
 begin
-  if symbol in ('=', '<>') and (postern_private.is_null_literal(value) or (value.is_personal and value.uses = '{}')) then
+  -- Null goes to the right, and failing that the caller does.
+  if symbol in ('=', '<>') and not postern_private.is_null_literal(other)
+    and (postern_private.is_null_literal(value) or (value.is_personal and value.uses = '{}'))
+  then
     value := sides[2];
     other := sides[1];
   end if;
@@ -122,6 +125,13 @@ begin
     return postern_private.compile_element_test(parts[2], parts[1], scope);
   elsif cardinality(parts) = 1 then
     perform postern_private.refuse_rule(node #> '{args,1}', 'The list is empty');
+  elsif (parts[1]).type <> all ('{jsonb,unknown}'::regtype[]) and not node @? '$.args[1].args[*] ? (@.op != "literal" || @.value == null)' then
+    return postern_private.new_condition(format(
+      '%s %s any (array[%s])',
+      (parts[1]).sql,
+      postern_private.operator_sql('=', (parts[1]).type),
+      (select string_agg((postern_private.coerce(part, (parts[1]).type)).sql, ', ') from unnest(parts[2:]) as part)
+    ));
   end if;
 
   foreach item in array parts[2:] loop

@@ -54,9 +54,7 @@ begin
       node, 'A table''s rule takes can(relation, action), and a function''s can(''schema.table'', action, key)'
     );
   elsif is_by_key then
-    select t.table_id into table_id
-    from postern_private.protected_tables t
-    where node #>> '{args,0,value}' in (t.table_id::text, replace(t.table_id::text, '"', ''));
+    table_id := postern_private.find_protected(node #>> '{args,0,value}');
   else
     hops := postern_private.relation_hops(node #> '{args,0}', scope);
     select t.table_id into table_id from postern_private.protected_tables t where t.table_id = (hops #>> '{-1,table}')::regclass;
@@ -64,7 +62,7 @@ begin
 
   if table_id is null then
     perform postern_private.refuse_rule(
-      node #> '{args,0}', 'Expected a protected table', 'Call postern.protect on it first, and name it with its schema.'
+      node #> '{args,0}', 'Expected a protected table', 'Call postern.protect on it first.'
     );
   elsif is_by_key then
     return postern_private.new_condition(format('postern.can(%L, %L, %s)', table_id, action, (arguments[1]).sql));

@@ -1,7 +1,7 @@
 -- A scope says what names mean: {row, this, old?, args?, depth, for_policy?}. A row is {table, alias}.
 
 create or replace function postern_private.text_array(list jsonb) returns text[]
-language sql immutable as $$
+language sql immutable strict as $$
   select array(select jsonb_array_elements_text(list));
 $$;
 
@@ -122,6 +122,13 @@ begin
   steps := node -> 'steps';
   reached := scope -> coalesce('variable ' || (node ->> 'from'), 'row');
 
+  -- A content condition calls its row node, and a table's rule may too unless that name is taken.
+  if root = 'node' and postern_private.column_type((reached ->> 'table')::regclass, root) is null
+    and postern_private.find_hop((reached ->> 'table')::regclass, reached ->> 'alias', steps -> 0) is null
+  then
+    root := 'this';
+  end if;
+
   if root in ('this', 'old') and not node ? 'from' and jsonb_array_length(steps) > 1 then
     reached := scope -> root;
     steps := steps - 0;
@@ -153,7 +160,7 @@ begin
           name,
           postern_private.column_names(table_id)
             || array(select distinct r.names[1] from postern_private.relations(table_id) r)
-            || '{auth,true,false,null}'::text[]
+            || array['auth', 'true', 'false', 'null']
         )
       );
     end if;

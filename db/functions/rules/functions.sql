@@ -57,8 +57,9 @@ language sql stable as $$
   where n.nspname = 'postern_private';
 $$;
 
-create or replace function postern.guard_call(signature text, arguments jsonb) returns void
-language plpgsql stable security definer set search_path = '' as $$
+-- The arguments are a record. They become JSON here, where the client cannot have floats rounded on the way.
+create or replace function postern.guard_call(signature text, arguments anyelement) returns void
+language plpgsql stable security definer set search_path = '' set extra_float_digits = 3 as $$
 declare
   check_sql text := (select f.check_sql from postern_private.protected_functions f where f.signature = guard_call.signature);
   is_allowed boolean;
@@ -67,7 +68,7 @@ begin
     return;
   end if;
 
-  execute coalesce(check_sql, 'select false') into is_allowed using arguments;
+  execute coalesce(check_sql, 'select false') into is_allowed using to_jsonb(arguments);
   if is_allowed is not true then
     perform postern_private.fail('forbidden', format('You may not call %s.', split_part(signature, '(', 1)));
   end if;
@@ -87,7 +88,11 @@ declare
   language_name text := (select l.lanname from pg_language l where l.oid = target.prolang);
   definition text := pg_get_functiondef(target.oid);
   guard text := (
-    select format('postern.guard_call(%L, jsonb_build_object(%s));', signature, string_agg(format('%L, %s', a.name, a.reference), ', '))
+    select format(
+      'postern.guard_call(%L, guarded_call) from (select %s) as guarded_call;',
+      signature,
+      string_agg(format('%s as %I', a.reference, a.name), ', ')
+    )
     from postern_private.function_arguments(signature) a
   );
   blank constant text := '(?:\s|--[^\n]*\n|/\*(?:[^*]|\*+[^*/])*\*+/)';

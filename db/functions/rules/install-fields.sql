@@ -16,21 +16,18 @@ language sql stable as $$
   );
 $$;
 
--- The name of a view or function that stands beside a table, in its schema.
-create or replace function postern_private.companion_name(table_id regclass, suffix text) returns text
-language plpgsql stable as $$
-declare
-  name text := postern_private.table_name(table_id) || suffix;
-begin
-  return (
-    select format('%s.%I', c.relnamespace::regnamespace, name) from pg_class c where c.oid = table_id and octet_length(name) < 64
-  );
-end $$;
+-- Null when the name would be too long.
+create or replace function postern_private.masked_view_name(table_id regclass) returns text
+language sql stable as $$
+  select format('%s.%I', c.relnamespace::regnamespace, c.relname || '_masked')
+  from pg_class c
+  where c.oid = table_id and octet_length(c.relname) <= 56;
+$$;
 
--- Companions are told from the app's own objects by this comment, which also keeps them out of GraphQL.
-create or replace function postern_private.companion_comment() returns text
+-- This comment tells a masked view from the app's own views, and keeps it out of GraphQL.
+create or replace function postern_private.masked_view_comment() returns text
 language sql immutable
-return E'@behavior -*\nCompiled by Postern from the table''s rules.';
+return E'@behavior -*\nThe table with its field rules applied. Compiled by Postern.';
 
 create or replace function postern_private.masked_views(table_id regclass) returns setof regclass
 language sql stable as $$
@@ -38,7 +35,7 @@ language sql stable as $$
   from pg_depend d
   join pg_rewrite w on w.oid = d.objid
   where d.classid = 'pg_rewrite'::regclass and d.refclassid = 'pg_class'::regclass and d.refobjid = table_id
-    and obj_description(w.ev_class, 'pg_class') = postern_private.companion_comment();
+    and obj_description(w.ev_class, 'pg_class') = postern_private.masked_view_comment();
 $$;
 
 create or replace function postern_private.drop_masked_view(table_id regclass) returns void
@@ -51,15 +48,37 @@ begin
   end loop;
 end $$;
 
--- The view runs with the caller's rights, so every policy holds. Only a hidden value is fetched as the owner,
--- in a subquery, which Postgres evaluates after the policies and so never for a row that they hide.
+-- A hidden value is fetched as the owner. Postgres evaluates a subquery after the policies, so never for a hidden row.
+create or replace function postern_private.masked_value_sql(protected postern_private.protected_tables, column_name text)
+returns text
+language plpgsql as $$
+declare
+  key text[] := postern_private.primary_key(protected.table_id);
+  condition text := postern_private.field_sql(protected.table_id, 'list', column_name);
+  uses text[] := postern_private.qualified(protected.alias, key || column_name) || array(
+    select used
+    from unnest(postern_private.qualified(protected.alias, postern_private.column_names(protected.table_id))) as used
+    where strpos(condition, used) > 0
+  );
+begin
+  return format(
+    '(select %1$I.%2$I from %3$s as %1$I where (%4$s) = (%5$s) and %6$s) as %2$I',
+    protected.alias,
+    column_name,
+    postern_private.owner_view(protected.table_id, protected.alias, uses),
+    array_to_string(postern_private.qualified(protected.alias, key), ', '),
+    array_to_string(postern_private.qualified('visible_row', key), ', '),
+    condition
+  );
+end $$;
+
+-- The view runs with the caller's rights, so every policy holds.
 create or replace function postern_private.install_masked_view(protected postern_private.protected_tables) returns void
 language plpgsql as $$
 declare
   table_id regclass := protected.table_id;
   masked text[] := postern_private.masked_columns(table_id);
-  key text[] := postern_private.primary_key(table_id);
-  view_name text := postern_private.companion_name(table_id, '_masked');
+  view_name text := postern_private.masked_view_name(table_id);
   definition text;
 begin
   if masked = '{}' then
@@ -72,17 +91,7 @@ begin
     view_name,
     string_agg(
       case
-        when name = any (masked) then format(
-          '(select %1$I.%2$I from %3$s as %1$I where (%4$s) = (%5$s) and %6$s) as %2$I',
-          protected.alias,
-          name,
-          postern_private.owner_view(
-            table_id, protected.alias, postern_private.qualified(protected.alias, postern_private.column_names(table_id))
-          ),
-          array_to_string(postern_private.qualified(protected.alias, key), ', '),
-          array_to_string(postern_private.qualified('visible_row', key), ', '),
-          postern_private.field_sql(table_id, 'list', name)
-        )
+        when name = any (masked) then postern_private.masked_value_sql(protected, name)
         else format('visible_row.%I', name)
       end,
       ', '
@@ -101,7 +110,7 @@ begin
     perform postern_private.drop_masked_view(table_id);
     execute 'create ' || definition;
   end;
-  execute format('comment on view %s is %L', view_name, postern_private.companion_comment());
+  execute format('comment on view %s is %L', view_name, postern_private.masked_view_comment());
   execute format('grant select on %s to postern_app', view_name);
 end $$;
 
@@ -145,7 +154,7 @@ create or replace function postern_private.add_field_rule(
 ) returns text
 language plpgsql as $$
 begin
-  if postern_private.companion_name(table_id, '_masked') is null then
+  if postern_private.masked_view_name(table_id) is null then
     perform postern_private.fail_field('table_name', 'must be at most 56 bytes long to have field rules');
   end if;
 

@@ -26,19 +26,48 @@ language sql stable as $$
   from unnest(postern_private.primary_key(table_id)) as name;
 $$;
 
-create or replace function postern.look_up(table_name regclass, key anycompatible) returns void
+-- Tells nothing about a row that the caller may not look up, not even its primary key.
+create or replace function postern.look_up(table_name regclass, key anycompatible) returns jsonb
 language plpgsql security definer set search_path = '' as $$
-begin
-  perform postern_private.require_protected(table_name);
-  perform set_config(
-    'postern.lookup',
-    jsonb_build_object(postern_private.lookup_name(table_name), postern_private.key_object(table_name, to_jsonb(key)))::text,
-    true
+declare
+  protected postern_private.protected_tables := postern_private.require_protected(table_name);
+  primary_key jsonb := postern_private.judge_row(
+    protected,
+    postern_private.stored_row_sql(protected, to_jsonb(key)),
+    format(
+      'case when %s then (select to_jsonb(key) from (select %s) as key) end',
+      postern_private.action_sql(protected, 'detail'),
+      array_to_string(postern_private.qualified(protected.alias, postern_private.primary_key(table_name)), ', ')
+    )
   );
+begin
+  perform set_config('postern.lookup', jsonb_build_object(postern_private.lookup_name(table_name), primary_key)::text, true);
+  return primary_key;
 end $$;
 
 comment on function postern.look_up is
-  'Names a row by its key, so that detail rules apply to it until the next look_up or the end of the transaction.';
+  'Applies detail rules to one row until the next look_up or the transaction''s end. Returns its primary key, or null.';
+
+-- Volatile, so that a RETURNING clause can use it to read the row that was just written.
+create or replace function postern.detail(table_type anyelement, key anycompatible) returns setof anyelement
+language plpgsql rows 1 set search_path = '' as $$
+declare
+  earlier_lookup text := coalesce(current_setting('postern.lookup', true), '');
+  target pg_class := (select c from pg_class c where c.reltype = pg_typeof(table_type));
+  primary_key jsonb := postern.look_up(target.oid, key);
+begin
+  if primary_key is not null then
+    return query execute format(
+      'select * from %s.%I where %s',
+      target.relnamespace::regnamespace,
+      target.relname || case when has_table_privilege(target.oid, 'select') then '' else '_masked' end,
+      (select string_agg(format('%I = %L', k.key, k.value), ' and ') from jsonb_each_text(primary_key) k)
+    );
+  end if;
+  perform set_config('postern.lookup', earlier_lookup, true);
+end $$;
+
+comment on function postern.detail is 'One row by its key, under the detail rules: postern.detail(null::app.posts, 7).';
 
 create or replace function postern_private.forget_written_key() returns trigger
 language plpgsql as $$
@@ -47,76 +76,37 @@ begin
   return null;
 end $$;
 
-create or replace function postern_private.drop_lookup(table_id regclass) returns void
-language plpgsql as $$
-declare
-  function_id regprocedure;
-begin
-  for function_id in
-    select d.objid
-    from pg_depend d
-    where d.classid = 'pg_proc'::regclass and d.refclassid = 'pg_type'::regclass
-      and d.refobjid = (select c.reltype from pg_class c where c.oid = table_id)
-      and obj_description(d.objid, 'pg_proc') = postern_private.companion_comment()
-  loop
-    execute format('drop function %s', function_id);
-  end loop;
-end $$;
-
--- Makes <table>_detail(key), and has a row that is being written count as looked up, so that it can be returned.
+-- A row that is being written counts as looked up, so that it can be returned.
 create or replace function postern_private.install_lookup(table_id regclass) returns void
 language plpgsql as $$
-declare
-  function_name text := postern_private.companion_name(table_id, '_detail');
-  key record;
 begin
-  perform postern_private.drop_lookup(table_id);
   if not postern_private.splits_read(table_id) then
     return;
-  elsif function_name is null then
-    perform postern_private.fail_field('table_name', 'must be at most 56 bytes long to have list and detail rules');
   end if;
-
-  select string_agg(format('%I %s', name, postern_private.column_type(table_id, name)), ', ') as parameters,
-    string_agg(format('%L, $%s', name, number), ', ') as asked,
-    string_agg(format('%1$L, new.%1$I', name), ', ') as written,
-    string_agg(format('found_row.%I = $%s', name, number), ' and ') as matches
-  into key
-  from unnest(postern_private.primary_key(table_id)) with ordinality as k (name, number);
-
-  execute format(
-    'create function %s(%s) returns setof %s language plpgsql stable rows 1 as %L',
-    function_name,
-    key.parameters,
-    table_id,
-    format(
-      $body$
-      declare
-        earlier_lookup text := current_setting('postern.lookup', true);
-      begin
-        if postern.can(%1$L, 'detail', jsonb_build_object(%2$s)) then
-          perform postern.look_up(%1$L, jsonb_build_object(%2$s));
-          return query select found_row.* from %3$s as found_row where %4$s;
-          perform set_config('postern.lookup', coalesce(earlier_lookup, ''), true);
-        end if;
-      end
-      $body$,
-      table_id,
-      key.asked,
-      coalesce((select postern_private.masked_views(table_id) limit 1), table_id),
-      key.matches
-    )
-  );
-  execute format('comment on function %s(%s) is %L', function_name, key.parameters, postern_private.companion_comment());
-  execute format('grant execute on function %s(%s) to postern_app', function_name, key.parameters);
 
   perform postern_private.create_trigger(table_id, 'written', 'before insert or update', null, format(
     'perform set_config(''postern.written'', jsonb_build_object(%L, jsonb_build_object(%s))::text, true)',
     postern_private.lookup_name(table_id),
-    key.written
+    (select string_agg(format('%1$L, new.%1$I', name), ', ') from unnest(postern_private.primary_key(table_id)) as name)
   ));
   execute format(
     'create trigger postern_rule_forget after insert or update on %s execute function postern_private.forget_written_key()',
     table_id
   );
 end $$;
+
+-- What the GraphQL schema must know of each protected table.
+create or replace function postern_private.table_surfaces() returns jsonb
+language sql stable security definer set search_path = '' as $$
+  select coalesce(jsonb_object_agg(
+    postern_private.lookup_name(t.table_id),
+    jsonb_build_object(
+      'table', t.table_id,
+      'masked_view', (select postern_private.masked_views(t.table_id) limit 1),
+      'masked_columns', postern_private.masked_columns(t.table_id),
+      'splits_read', postern_private.splits_read(t.table_id)
+    )
+  ), '{}')
+  from postern_private.protected_tables t
+  join pg_class c on c.oid = t.table_id;
+$$;

@@ -69,6 +69,14 @@ language sql stable as $$
   where r.table_id = forced_sql.table_id and r.effect = 'force';
 $$;
 
+create or replace function postern_private.column_default(table_id regclass, column_name text) returns text
+language sql stable as $$
+  select pg_get_expr(d.adbin, d.adrelid)
+  from pg_attribute a
+  join pg_attrdef d on d.adrelid = a.attrelid and d.adnum = a.attnum
+  where a.attrelid = table_id and a.attname = column_name::name;
+$$;
+
 create or replace function postern_private.drop_triggers(protected postern_private.protected_tables) returns void
 language plpgsql as $$
 declare
@@ -81,8 +89,12 @@ begin
     execute format('drop trigger %I on %s', name, protected.table_id);
   end loop;
 
-  for name, expression in select * from jsonb_each_text(protected.displaced_defaults) loop
-    continue when postern_private.column_type(protected.table_id, name) is null;
+  -- A default that the app has set since then is the app's to keep.
+  for name, expression in
+    select d.key, d.value ->> 'displaced'
+    from jsonb_each(protected.displaced_defaults) d
+    where d.value ->> 'installed' = postern_private.column_default(protected.table_id, d.key)
+  loop
     execute format(
       'alter table %s alter %I %s', protected.table_id, name, coalesce('set default ' || expression, 'drop default')
     );
@@ -95,24 +107,22 @@ create or replace function postern_private.install_default(table_id regclass, co
 returns void
 language plpgsql as $$
 declare
-  column_number smallint;
-  expression text;
+  displaced text := postern_private.column_default(table_id, column_name);
 begin
-  select a.attnum, pg_get_expr(d.adbin, d.adrelid) into column_number, expression
-  from pg_attribute a
-  left join pg_attrdef d on d.adrelid = a.attrelid and d.adnum = a.attnum
-  where a.attrelid = table_id and a.attname = column_name;
+  execute format(
+    'alter table %s alter %I set default %s', table_id, column_name, coalesce(format('coalesce(%s, ', sql) || displaced || ')', sql)
+  );
 
   update postern_private.protected_tables t
-  set displaced_defaults = jsonb_build_object(column_name, expression) || t.displaced_defaults
+  set displaced_defaults = t.displaced_defaults || jsonb_build_object(
+    column_name,
+    jsonb_build_object('displaced', displaced, 'installed', postern_private.column_default(t.table_id, column_name))
+  )
   where t.table_id = install_default.table_id;
 
-  execute format(
-    'alter table %s alter %I set default %s', table_id, column_name, coalesce(format('coalesce(%s, ', sql) || expression || ')', sql)
-  );
   perform postern_private.create_trigger(
     table_id,
-    'default_' || column_number,
+    'default_' || array_position(postern_private.column_names(table_id), column_name),
     'before insert',
     case when not is_forced then format('new.%I is null', column_name) end,
     format('new.%I := %s', column_name, sql)

@@ -80,6 +80,8 @@ language sql stable set search_path = '' set timezone = 'UTC' set datestyle = 'I
     union all
     select concat(t.tgname, t.tgenabled) from pg_trigger t where t.tgrelid = table_id and t.tgname ^@ 'postern_rule_'
     union all
+    select 'forced' from pg_class c where c.oid = table_id and c.relforcerowsecurity
+    union all
     select pg_get_viewdef(postern_private.masked_views(table_id))
     union all
     select name
@@ -206,7 +208,6 @@ begin
     perform postern_private.drop_policies(protected.table_id);
     perform postern_private.create_policy(protected.table_id, 'scope', 'restrictive', 'all', 'false');
     perform postern_private.drop_triggers(protected);
-    perform postern_private.drop_lookup(protected.table_id);
     perform postern_private.drop_masked_view(protected.table_id);
   end loop;
   perform postern_private.drop_unused_objects();

@@ -1,0 +1,213 @@
+-- Each check is a view of (level, object, message, remedy). Its id is its name after lint_.
+
+create or replace view postern_private.app_schemas as
+select n.oid, n.nspname
+from pg_namespace n
+where n.nspname !~ '^(pg_|postern(_(public|private|rules|jobs))?$|information_schema$|graphile_(migrate|worker)$)';
+
+-- The policies that bind postern_app and that no rule compiled.
+create or replace view postern_private.handwritten_policies as
+select p.oid, p.polrelid::regclass as table_id, p.polcmd, p.polpermissive,
+  format('%I on %s', p.polname, p.polrelid::regclass) as object,
+  pg_get_expr(p.polqual, p.polrelid) as row_sql,
+  pg_get_expr(p.polwithcheck, p.polrelid) as result_sql
+from pg_policy p
+join pg_class c on c.oid = p.polrelid
+join postern_private.app_schemas s on s.oid = c.relnamespace
+where not postern_private.is_compiled_policy(p.polname) and p.polroles && array[0, to_regrole('postern_app')::oid];
+
+create or replace view postern_private.app_definer_functions as
+select p.oid, p.oid::regprocedure::text as object, p.proconfig, p.prorettype,
+  coalesce(pg_get_function_sqlbody(p.oid), p.prosrc) as body
+from pg_proc p
+join postern_private.app_schemas s on s.oid = p.pronamespace
+where p.prosecdef
+  and not exists (select from pg_depend d where d.classid = 'pg_proc'::regclass and d.objid = p.oid and d.deptype = 'e');
+
+create or replace view postern_private.lint_rls_off as
+select 'error' as level, c.oid::regclass::text as object, 'Row-level security is off.' as message,
+  format('select postern.protect(%L);', c.oid::regclass) as remedy
+from pg_class c
+join postern_private.app_schemas s on s.oid = c.relnamespace
+where c.relkind in ('r', 'p') and not c.relrowsecurity
+  and (
+    has_any_column_privilege('postern_app', c.oid, 'select, insert, update')
+    or has_table_privilege('postern_app', c.oid, 'delete')
+    or (s.nspname = 'app' and not c.relispartition)
+  );
+
+create or replace view postern_private.lint_view_bypasses_rls as
+with recursive reads (view_id, read_id) as (
+  select c.oid, c.oid
+  from pg_class c
+  join postern_private.app_schemas s on s.oid = c.relnamespace
+  where c.relkind in ('v', 'm') and has_any_column_privilege('postern_app', c.oid, 'select, insert, update')
+  union
+  select r.view_id, d.refobjid
+  from reads r
+  join pg_class c on c.oid = r.read_id
+  join pg_rewrite w on w.ev_class = c.oid
+  join pg_depend d on d.classid = 'pg_rewrite'::regclass and d.objid = w.oid and d.refclassid = 'pg_class'::regclass
+  where array_to_string(coalesce(c.reloptions, '{}'), ' ') !~* 'security_invoker=(t|on|1|y)'
+    or exists (select from pg_class v where v.oid = r.view_id and v.relkind = 'm')
+)
+select 'error' as level, v.oid::regclass::text as object,
+  format('It reads %s with its owner''s rights.', string_agg(t.oid::regclass::text, ', ' order by t.relname)) as message,
+  format(
+    case v.relkind when 'v' then 'alter view %s set (security_invoker);' else 'revoke all on %s from postern_app, public;' end,
+    v.oid::regclass
+  ) as remedy
+from reads r
+join pg_class v on v.oid = r.view_id
+join pg_class t on t.oid = r.read_id and t.relrowsecurity
+group by v.oid, v.relkind;
+
+create or replace view postern_private.lint_definer_bypasses_rls as
+select 'error' as level, f.object,
+  format(
+    'Any caller can run it, and it reaches %s with its owner''s rights without asking who calls.',
+    string_agg(t.oid::regclass::text, ', ' order by t.relname)
+  ) as message,
+  format('Guard it with postern.allow_function(%L, ...), or make it security invoker.', f.object) as remedy
+from postern_private.app_definer_functions f
+join pg_class t on t.relrowsecurity and f.body ~* ('\m' || regexp_replace(t.relname, '\W', '.', 'g') || '\M')
+where f.prorettype <> 'trigger'::regtype
+  and has_function_privilege('postern_app', f.oid, 'execute')
+  and f.body !~ 'postern\.(guard_call|can|principal_id|organization_id|has_role|has_permission)\('
+group by f.object;
+
+create or replace view postern_private.lint_unpinned_search_path as
+select 'error' as level, f.object, 'It runs with its owner''s rights and its caller''s search_path.' as message,
+  format('alter routine %s set search_path = '''';', f.object) as remedy
+from postern_private.app_definer_functions f
+where not exists (select from unnest(f.proconfig) as setting where setting ^@ 'search_path=');
+
+create or replace view postern_private.lint_always_true_write as
+select 'error' as level, p.object, 'It lets any caller write any row.' as message, 'Give the policy a condition.' as remedy
+from postern_private.handwritten_policies p
+where p.polpermissive and p.polcmd <> 'r'
+  and (p.row_sql ~ '^(true|\((\d+) = \2\))$' or p.result_sql ~ '^(true|\((\d+) = \2\))$')
+union all
+select case when r.actions && '{update,delete}' then 'error' else 'warning' end, format('%s on %s', r.name, r.table_id),
+  'It lets any caller write any row.', 'Give the rule a condition, or the table a tenant column.'
+from postern_private.rules r
+join postern_private.protected_tables t using (table_id)
+where r.effect = 'allow' and r.column_name is null and r.actions && '{create,update,delete}' and t.tenant_column is null
+  and r.tree @> '{"op": "literal", "value": true}';
+
+create or replace view postern_private.lint_unbound_membership as
+select 'error' as level, format('%s on %s', r.name, r.table_id) as object,
+  'AuthzMembership is met by a membership anywhere, not only in the row''s own organization.' as message,
+  'Use AuthzEntityMembership with an entity_field.' as remedy
+from postern_private.rules r
+join postern_private.protected_tables t using (table_id)
+where r.tree @? 'strict $.** ? (@.leaf == "AuthzMembership" && @.kind != "app")'
+  and (
+    t.tenant_column is not null
+    or postern_private.column_names(t.table_id) && '{organization_id,tenant_id,entity_id}'
+    or exists (select from pg_constraint k where k.conrelid = t.table_id and k.confrelid = 'postern_public.organizations'::regclass)
+  );
+
+create or replace view postern_private.lint_unbound_role as
+select 'warning' as level, format('%s on %s', r.name, r.table_id) as object,
+  'It tests a role or a permission on a table without a tenant. Anyone holds those in an organization that they found.' as message,
+  'Add a tenant column, or tie the rule to an organization with inTenant() or memberOf().' as remedy
+from postern_private.rules r
+join postern_private.protected_tables t using (table_id)
+where t.tenant_column is null and r.effect = 'allow' and r.column_name is null
+  and r.source ~ '\m(hasRole|hasPermission|auth\.roles|auth\.permissions)\M'
+  and r.source !~ '\m(inTenant|memberOf|can|organization)\M';
+
+create or replace view postern_private.lint_unknown_permission as
+select distinct 'warning' as level, format('%s on %s', r.name, coalesce(r.table_id::text, r.signature)) as object,
+  format('Nobody holds the permission %s, which is not defined.', code) as message,
+  format('Correct the rule, or: select postern.define_permission(%L, ''...'');', code) as remedy
+from postern_private.rules r,
+  jsonb_array_elements_text(jsonb_path_query_array(
+    r.tree, 'strict $.** ? (@.op == "call" && @.name == "hasPermission").args[*] ? (@.op == "literal").value'
+  )) as code
+where not exists (select from postern_public.permissions p where p.code = code.value);
+
+create or replace view postern_private.lint_identity_per_row as
+select 'warning' as level, p.object, 'It asks who the caller is once for each row.' as message,
+  'Wrap each call in a subquery, as in (select postern.principal_id()).' as remedy
+from postern_private.handwritten_policies p
+where p.row_sql ~ '(?<!SELECT \(*)\mpostern\.(principal_id|organization_id|session_id|email|has_role|has_permission|can)\(';
+
+create or replace view postern_private.lint_forgeable_identity as
+select 'error' as level, p.object, 'It trusts a setting, which any client can change.' as message,
+  'Use postern.principal_id() and the other accessors.' as remedy
+from postern_private.handwritten_policies p
+where concat(p.row_sql, p.result_sql) ~ '\mcurrent_setting\('
+  or exists (
+    select from pg_depend d
+    join pg_proc f on f.oid = d.refobjid and d.refclassid = 'pg_proc'::regclass
+    join postern_private.app_schemas s on s.oid = f.pronamespace
+    where d.classid = 'pg_policy'::regclass and d.objid = p.oid
+      and coalesce(pg_get_function_sqlbody(f.oid), f.prosrc) ~* '\mcurrent_setting\s*\('
+  );
+
+-- Ids and foreign keys that policies read, directly or through a compiled view, and that lead no index.
+create or replace view postern_private.lint_missing_index as
+select distinct 'warning' as level, format('%s.%I', a.attrelid::regclass, a.attname) as object,
+  'Policies find rows by this column, which has no index.' as message,
+  format('create index on %s (%I);', a.attrelid::regclass, a.attname) as remedy
+from pg_depend d
+join pg_attribute a on a.attrelid = d.refobjid and a.attnum = d.refobjsubid
+join pg_class c on c.oid = a.attrelid and c.relkind in ('r', 'p')
+join postern_private.app_schemas s on s.oid = c.relnamespace
+left join postern_private.protected_tables t on t.table_id = c.oid
+where d.refclassid = 'pg_class'::regclass
+  and a.attname <> all (postern_private.masked_columns(c.oid))
+  and (
+    (d.classid = 'pg_policy'::regclass and d.objid in (select p.oid from pg_policy p where p.polcmd <> 'a'))
+    or (
+      d.classid = 'pg_rewrite'::regclass
+      and d.objid in (select w.oid from pg_rewrite w join pg_class v on v.oid = w.ev_class where v.relnamespace = 'postern_rules'::regnamespace)
+    )
+  )
+  and (
+    a.atttypid = 'uuid'::regtype
+    or exists (select from pg_constraint k where k.conrelid = c.oid and k.contype = 'f' and a.attnum = any (k.conkey))
+  )
+  and not exists (
+    select from pg_index i
+    where i.indrelid = c.oid and i.indisvalid
+      and (
+        i.indkey[0] = a.attnum
+        or (i.indkey[1] = a.attnum and postern_private.column_names(c.oid, array[i.indkey[0]]) = array[t.tenant_column])
+      )
+  );
+
+create or replace view postern_private.lint_rule_drift as
+select 'error' as level, t.table_id::text as object,
+  'What Postgres enforces differs from what the rules compiled to. A policy, trigger, grant or column was changed.' as message,
+  'select postern.refresh_rules();' as remedy
+from postern_private.protected_tables t
+join pg_class c on c.oid = t.table_id
+where t.is_stale or t.installed_digest is distinct from postern_private.table_digest(c.oid)
+union all
+select 'error', f.signature, 'The function was replaced, and its rules no longer guard it.', 'select postern.refresh_rules();'
+from postern_private.protected_functions f
+where not postern_private.is_guarded(f.signature);
+
+create or replace function postern.lint() returns table (id text, level text, object text, message text, remedy text)
+language plpgsql stable security definer set search_path = '' set jit = off as $$
+declare
+  check_name text;
+begin
+  perform postern_private.inspected_organization_id();
+
+  for check_name in
+    select c.relname
+    from pg_class c
+    where c.relnamespace = 'postern_private'::regnamespace and c.relkind = 'v' and c.relname ^@ 'lint_'
+    order by 1
+  loop
+    return query execute format(
+      'select %L::text, level, object, message, remedy from postern_private.%I order by object', substr(check_name, 6), check_name
+    );
+  end loop;
+end $$;
+
+comment on function postern.lint is 'Mistakes in rules, policies, views and functions, each with its remedy.';

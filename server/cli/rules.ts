@@ -1,0 +1,104 @@
+import type { Command } from "commander";
+import type { Pool } from "pg";
+import { call } from "../database/call.ts";
+import { withDatabase } from "./database.ts";
+import { findOrganization } from "./sql.ts";
+import { formatTable } from "./table.ts";
+
+type Row = Record<string, unknown>;
+
+interface Options {
+  as?: string;
+  organization?: string;
+  json?: boolean;
+}
+
+const UUID = /^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$/i;
+
+function select(text: string, values: unknown[] = []): Promise<Row[]> {
+  return withDatabase(async (pool) => (await pool.query(text, values)).rows);
+}
+
+function print(rows: Row[], { json }: Options, asText: (rows: Row[]) => string): void {
+  console.log(json ? JSON.stringify(rows, null, 2) : asText(rows));
+}
+
+function columns(rows: Row[], names: string[]): string {
+  return formatTable(
+    names,
+    rows.map((row) => names.map((name) => row[name])),
+  );
+}
+
+async function findPrincipal(pool: Pool, who: string | undefined): Promise<string | null> {
+  if (who === undefined) return null;
+  return UUID.test(who.trim()) ? who.trim() : call<string>(pool, "postern.user_id", { email: who });
+}
+
+function judge(table: string, action: string, key: string | undefined, options: Options): Promise<Row[]> {
+  return withDatabase(async (pool) => {
+    const principalId = await findPrincipal(pool, options.as);
+    const organizationId = options.organization && (await findOrganization(pool, options.organization));
+    const values = [table, action, key, principalId, organizationId];
+    return (await pool.query("select * from postern.explain($1, $2, $3::text, $4, $5)", values)).rows;
+  });
+}
+
+async function explain(table: string, action: string, key: string | undefined, options: Options): Promise<void> {
+  print(await judge(table, action, key, options), options, (rows) => {
+    const shown = rows.map((row) => ({ ...row, field: row.column_name, verdict: row.verdict ?? "unknown" }));
+    const hasAllow = rows.some((row) => row.effect === "allow" && !row.column_name);
+    const outcome = rows[0]?.allowed ? "Allowed." : `Refused.${hasAllow ? "" : " No rule allows this action."}`;
+    return `${columns(shown, ["name", "effect", "field", "verdict", "rule", "decided_by"])}\n\n${outcome}`;
+  });
+}
+
+async function can(table: string, action: string, key: string | undefined, options: Options): Promise<void> {
+  const rows = await judge(table, action, key, options).catch((error) =>
+    error.message.startsWith("not_found:") ? [] : Promise.reject(error),
+  );
+  const allowed = rows[0]?.allowed === true;
+  console.log(options.json ? JSON.stringify({ allowed }) : allowed ? "yes" : "no");
+}
+
+async function whoCan(table: string, action: string, key: string | undefined, options: Options): Promise<void> {
+  print(await select("select * from postern.who_can($1, $2, $3::text)", [table, action, key]), options, (rows) =>
+    rows.length > 0 ? columns(rows, ["principal_id", "kind", "display_name", "email"]) : "Nobody.",
+  );
+}
+
+async function listRules(table: string | undefined, options: Options): Promise<void> {
+  const describe = (row: Row): string =>
+    `${[row.target, row.column_name].filter(Boolean).join(".")}: ${row.effect} ${row.actions} (${row.name})\n` +
+    `  rule: ${row.rule}\n  sql:  ${row.sql}`;
+  print(await select("select * from postern.rules($1)", [table]), options, (rows) =>
+    rows.length > 0 ? rows.map(describe).join("\n\n") : "There are no rules.",
+  );
+}
+
+async function lint(options: Options): Promise<void> {
+  const findings = await select("select * from postern.lint() order by level, id, object");
+  const describe = (row: Row): string => `${row.level} ${row.id}: ${row.object}\n  ${row.message}\n  ${row.remedy}`;
+  print(findings, options, (rows) => (rows.length > 0 ? rows.map(describe).join("\n\n") : "No problems found."));
+  if (findings.some((finding) => finding.level === "error")) process.exitCode = 1;
+}
+
+export function addRuleCommands(program: Command): void {
+  const command = (name: string, description: string): Command =>
+    program.command(name).description(description).option("--json", "print JSON");
+  const aboutRow = (name: string, description: string): Command =>
+    command(name, description)
+      .argument("<TABLE>", "a protected table, such as app.posts")
+      .argument("<ACTION>", "read, list, detail, create, update, delete or share")
+      .argument("[KEY]", "the row's primary key, or a JSON object of a key's columns; for create, of the new values");
+  const aboutCaller = (name: string, description: string): Command =>
+    aboutRow(name, description)
+      .option("--as <EMAIL>", "the principal, by address or id; by default, an anonymous caller")
+      .option("--organization <SLUG>", "the organization to act in; by default, the row's");
+
+  aboutCaller("explain", "show each rule's verdict on a row, and the part that decided it").action(explain);
+  aboutCaller("can", "say whether someone may act on a row").action(can);
+  aboutRow("who-can", "list the principals who may act on a row").action(whoCan);
+  command("rules", "show each rule beside its SQL").argument("[TABLE]", "only this table's rules").action(listRules);
+  command("lint", "find mistakes in rules, policies, views and functions; exits with 1 on errors").action(lint);
+}

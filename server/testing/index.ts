@@ -1,0 +1,133 @@
+import "../polyfills.ts";
+import { mkdtempSync, rmSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import type { Pool, QueryResult, QueryResultRow } from "pg";
+import { readConfig } from "../config.ts";
+import { call } from "../database/call.ts";
+import { openDatabase } from "../database/open.ts";
+import { withTransaction } from "../database/transaction.ts";
+import { findAppDir, migrate } from "../migrate/migrate.ts";
+import { withPrincipal } from "../with-principal.ts";
+
+export interface TestAppOptions {
+  /** The app's directory. By default, the current one. */
+  appDir?: string;
+  /** An empty database to install into. By default, an embedded one that `close` removes. */
+  databaseUrl?: string;
+}
+
+/** Runs SQL in a transaction of its own, and gives the last statement's rows. */
+export type Sql = <Row extends QueryResultRow = QueryResultRow>(text: string, values?: unknown[]) => Promise<Row[]>;
+
+export interface Caller {
+  sql: Sql;
+  can(table: string, action: string, key?: unknown): Promise<boolean>;
+}
+
+export interface TestUser extends Caller {
+  id: string;
+  email: string;
+  /** A bearer token, for requests to a server on the same database. */
+  token: string;
+  /** The same person, acting in this organization. */
+  in(organization: { id: string }): TestUser;
+  explain(table: string, action: string, key?: unknown): Promise<QueryResultRow[]>;
+}
+
+export interface TestOrganization {
+  id: string;
+  slug: string;
+  owner: TestUser;
+  /** Adds the named user, who then acts in this organization. */
+  member(name: string, role?: string): Promise<TestUser>;
+}
+
+export interface TestApp {
+  /** As the owner, whom no rule binds. */
+  sql: Sql;
+  pool: Pool;
+  anonymous: Caller;
+  /** The user of this name or address, who is made on first use. */
+  user(name: string): Promise<TestUser>;
+  organization(slug: string, options?: { owner?: string }): Promise<TestOrganization>;
+  close(): Promise<void>;
+}
+
+type Query = (text: string, values?: unknown[]) => Promise<QueryResult>;
+
+function caller(query: Query): Caller {
+  const sql: Sql = async (text, values) => [await query(text, values)].flat().at(-1)?.rows ?? [];
+  return {
+    sql,
+    can: async (...[table, action, key]) =>
+      (await sql("select postern.can($1, $2, $3::text)", [table, action, key]))[0]?.can,
+  };
+}
+
+function testUser(pool: Pool, person: Pick<TestUser, "id" | "email" | "token">, organizationId?: string): TestUser {
+  const explanation = "select * from postern.explain($1, $2, $3::text, $4, $5)";
+  return {
+    ...person,
+    ...caller((text, values) =>
+      withPrincipal(pool, person.token, (client) => client.query(text, values), { organizationId }),
+    ),
+    in: (organization) => testUser(pool, person, organization.id),
+    explain: async (table, action, key) =>
+      (await pool.query(explanation, [table, action, key, person.id, organizationId])).rows,
+  };
+}
+
+function testApp(pool: Pool, close: () => Promise<void>): TestApp {
+  const users = new Map<string, Promise<TestUser>>();
+
+  async function createUser(email: string): Promise<TestUser> {
+    const id = await call<string>(pool, "postern.create_user", { email });
+    return testUser(pool, { id, email, token: await call(pool, "postern.issue_token", { principal_id: id }) });
+  }
+
+  function user(name: string): Promise<TestUser> {
+    const plain = name.trim().toLowerCase();
+    const email = plain.includes("@") ? plain : `${plain.replace(/\s+/g, ".")}@example.test`;
+    const person = users.get(email) ?? createUser(email);
+    users.set(email, person);
+    return person;
+  }
+
+  async function organization(slug: string, { owner = `${slug}.owner` } = {}): Promise<TestOrganization> {
+    const founder = await user(owner);
+    const id = await call<string>(pool, "postern.create_organization", { name: slug, slug, owner_id: founder.id });
+    async function member(name: string, role = "member"): Promise<TestUser> {
+      const person = await user(name);
+      await call(pool, "postern.add_member", { organization_id: id, principal_id: person.id, role });
+      return person.in({ id });
+    }
+    return { id, slug, owner: founder.in({ id }), member };
+  }
+
+  const anonymous = caller((text, values) =>
+    withTransaction(pool, async (client) => {
+      await client.query("set local role postern_app");
+      return client.query(text, values);
+    }),
+  );
+  const { sql } = caller((text, values) => withTransaction(pool, (client) => client.query(text, values)));
+  return { sql, pool, anonymous, user, organization, close };
+}
+
+/** Migrates an app into a fresh database, without its seed, for tests that act as named users. */
+export async function createTestApp({ appDir = ".", databaseUrl }: TestAppOptions = {}): Promise<TestApp> {
+  const foundDir = findAppDir(appDir);
+  const dataDir = mkdtempSync(join(tmpdir(), "postern-test-"));
+  const database = await openDatabase(readConfig({ DATABASE_URL: databaseUrl, POSTERN_DATA_DIR: dataDir }));
+  async function close(): Promise<void> {
+    await database.close();
+    rmSync(dataDir, { recursive: true, force: true });
+  }
+
+  await migrate(database.pool, { appDir: foundDir, skipsSeed: true }).catch(async (error) => {
+    await close();
+    throw error;
+  });
+  return testApp(database.pool, close);
+}

@@ -1,0 +1,71 @@
+import { afterAll, expect, test } from "vitest";
+import { createTestApp } from "../../server/testing/index.ts";
+
+const app = await createTestApp({ appDir: "server/starter" });
+afterAll(app.close);
+
+const acme = await app.organization("acme");
+const [ada, bob] = [await acme.member("Ada"), await acme.member("Bob")];
+
+await app.sql(`
+  create table app.nodes (id integer primary key, parent_id integer references app.nodes, owner_id uuid);
+  insert into app.nodes values (1, 1, '${ada.id}');
+  select postern.protect('app.nodes')`);
+
+async function only(rule, how = "allow") {
+  await app.sql("select postern.drop_rules('app.nodes')");
+  await app.sql(`select postern.${how}('app.nodes', 'read', $1)`, [rule]);
+}
+
+test("postern/testing runs an app's rules as named users", async () => {
+  await only("owner_id == auth.id");
+
+  expect(await ada.sql("select id from app.nodes")).toEqual([{ id: 1 }]);
+  expect(await bob.sql("select id from app.nodes")).toEqual([]);
+  expect(await app.anonymous.sql("select id from app.nodes")).toEqual([]);
+  expect([await ada.can("app.nodes", "read", 1), await bob.can("app.nodes", "read", 1)]).toEqual([true, false]);
+  expect((await bob.explain("app.nodes", "read", 1))[1]).toMatchObject({
+    verdict: false,
+    decided_by: "owner_id == auth.id",
+  });
+  expect((await app.user(" ADA ")).id).toBe(ada.id);
+});
+
+const nest = (levels, wrap, core = "owner_id == auth.id") => Array.from({ length: levels }).reduce(wrap, core);
+
+async function expectInForce() {
+  expect(await ada.sql("select id from app.nodes")).toEqual([{ id: 1 }]);
+  expect(await bob.sql("select id from app.nodes")).toEqual([]);
+  expect((await ada.explain("app.nodes", "read", 1))[1].verdict).toBe(true);
+}
+
+test.each([
+  ["brackets", (inner) => `id == 0 || id == 1 && !(${inner})`],
+  ["quantifiers", (inner) => `nodes.some(${inner})`],
+])("16 levels of %s work on PGlite, and 17 are refused", async (_, wrap) => {
+  await only(nest(16, wrap));
+  await expectInForce();
+
+  await expect(only(nest(17, wrap))).rejects.toThrow("the limit of 16 levels of nesting");
+});
+
+test("16 levels of policy nodes work on PGlite, and 17 are refused", async () => {
+  const node = (levels) =>
+    nest(levels, (inner) => ({ BoolExpr: { boolop: "NOT_EXPR", args: [inner] } }), {
+      AuthzDirectOwner: { entity_field: "owner_id" },
+    });
+  await only(node(16), "add_policy");
+  await expectInForce();
+
+  await expect(only(node(17), "add_policy")).rejects.toThrow("the limit of 16 levels of nesting");
+});
+
+test("10,000 characters work on PGlite, and one more is refused", async () => {
+  const rule = `${"id == 123456789012345678 || ".repeat(350)}owner_id == auth.id`.padEnd(10_000);
+  await only(rule);
+  await expectInForce();
+
+  await expect(only(`${rule} `)).rejects.toThrow("the limit of 10,000 characters");
+  await expect(only("(".repeat(10_000))).rejects.toThrow("at position 17");
+  await expect(only("!".repeat(10_000))).rejects.toThrow("at position 17");
+});

@@ -1,0 +1,114 @@
+// An independent reading of the rule language. It shares nothing with the SQL: tests build expressions with
+// their own text, and compare what this says of them with what Postgres says of the text.
+//
+// An expression is { text, value(environment) }, and unknown is null. An environment is { row, auth }.
+
+/** A small seeded generator (mulberry32), so that a failure can be repeated. */
+export function seeded(seed) {
+  let state = seed;
+  function below(limit) {
+    state = (state + 0x6d2b79f5) | 0;
+    let mixed = Math.imul(state ^ (state >>> 15), 1 | state);
+    mixed = (mixed + Math.imul(mixed ^ (mixed >>> 7), 61 | mixed)) ^ mixed;
+    return ((mixed ^ (mixed >>> 14)) >>> 0) % limit;
+  }
+  return { below, pick: (choices) => choices[below(choices.length)] };
+}
+
+const follow = (start, path) =>
+  path.split(/[.[\]]+/).reduce((value, step) => (step ? (value?.[step] ?? null) : value), start);
+
+export const literal = (constant) => ({ text: JSON.stringify(constant), value: () => constant });
+export const field = (path) => ({ text: path, value: ({ row }) => follow(row, path) });
+export const outerField = (path) => ({ text: `this.${path}`, value: ({ root }) => follow(root, path) });
+export const auth = (path) => ({ text: `auth.${path}`, value: (environment) => follow(environment.auth, path) });
+
+const TESTS = {
+  "==": (a, b) => a === b,
+  "!=": (a, b) => a !== b,
+  "<": (a, b) => a < b,
+  "<=": (a, b) => a <= b,
+  ">": (a, b) => a > b,
+  ">=": (a, b) => a >= b,
+  contains: (a, b) => a.includes(b),
+  startsWith: (a, b) => a.startsWith(b),
+  endsWith: (a, b) => a.endsWith(b),
+};
+
+/** Unknown with a null on either side, or with values of two types. */
+export function compare(left, operator, right) {
+  return {
+    text: /\w/.test(operator) ? `${operator}(${left.text}, ${right.text})` : `${left.text} ${operator} ${right.text}`,
+    value(environment) {
+      const [a, b] = [left.value(environment), right.value(environment)];
+      const isComparable = a !== null && b !== null && (typeof a === typeof b || Array.isArray(a));
+      return isComparable ? TESTS[operator](a, b) : null;
+    },
+  };
+}
+
+export const isNull = (operand, operator) => ({
+  text: `${operand.text} ${operator} null`,
+  value: (environment) => (operand.value(environment) === null) === (operator === "=="),
+});
+
+export const among = (operand, constants) => ({
+  ...connect(
+    "||",
+    constants.map((constant) => compare(operand, "==", literal(constant))),
+  ),
+  text: `${operand.text} in ${JSON.stringify(constants)}`,
+});
+
+export const hasRole = (role) => ({
+  text: `hasRole('${role}')`,
+  value: (environment) => environment.auth.roles.includes(role),
+});
+
+export function not(operand) {
+  return {
+    text: `!(${operand.text})`,
+    parts: [operand],
+    value(environment) {
+      const value = operand.value(environment);
+      return value === null ? null : !value;
+    },
+  };
+}
+
+export function connect(operator, parts) {
+  const deciding = operator === "||";
+  return {
+    text: `(${parts.map((part) => part.text).join(` ${operator} `)})`,
+    parts,
+    value(environment) {
+      const values = parts.map((part) => part.value(environment));
+      if (values.includes(deciding)) return deciding;
+      return values.includes(null) ? null : !deciding;
+    },
+  };
+}
+
+export function quantify(path, quantifier, condition) {
+  return {
+    text: `${path}.${quantifier}(${condition.text})`,
+    value(environment) {
+      const holds = (follow(environment.row, path) ?? []).map(
+        (row) => condition.value({ ...environment, row }) === true,
+      );
+      return { some: holds.includes(true), every: !holds.includes(false), none: !holds.includes(true) }[quantifier];
+    },
+  };
+}
+
+export const isAllowed = (rules, environment) =>
+  rules.some(({ effect, rule }) => effect === "allow" && rule.value(environment) === true) &&
+  rules.every(({ effect, rule }) => effect === "allow" || rule.value(environment) === false);
+
+/** A random condition. `leaf(depth)` gives the ones that are not made with !, && or ||. */
+export function randomCondition(random, depth, leaf) {
+  const inner = () => randomCondition(random, depth - 1, leaf);
+  const shape = depth === 0 ? "leaf" : random.pick(["leaf", "!", "&&", "||"]);
+  if (shape === "leaf") return leaf(depth);
+  return shape === "!" ? not(inner()) : connect(shape, Array.from({ length: 2 + random.below(2) }, inner));
+}

@@ -1,0 +1,80 @@
+import { expect, test } from "vitest";
+import { ruleWorld } from "./world.ts";
+
+const { db, acme, ada } = await ruleWorld(`
+  create table app.posts (id integer primary key, organization_id uuid, author_id uuid, editor_id uuid, secret text);
+  create table app.tags (id integer primary key, name text);
+  create index on app.posts (organization_id);
+  create index on app.posts (author_id);
+  create function app.claimed_id() returns uuid language sql stable return current_setting('app.user')::uuid;
+  create function app.ping() returns integer language sql return 1;
+  select postern.allow_function('app.ping', 'true');
+  select postern.protect('app.posts', 'organization_id'), postern.protect('app.tags');
+  select postern.allow('app.posts', 'all', 'author_id == auth.id');
+  select postern.deny_field('app.posts', 'secret', 'read,update', 'author_id != auth.id')`);
+
+const policy = (text) => `create policy by_hand on app.posts ${text}`;
+const DROP_POLICY = "drop policy by_hand on app.posts";
+const rule = (table, actions, text) => `select postern.allow('${table}', '${actions}', '${text}', name => 'broken')`;
+const dropRule = (table) => `select postern.drop_rule('${table}', 'broken')`;
+
+// Without a fix of its own, a case runs the finding's remedy.
+test.each([
+  ["rls_off", "error", "create table app.open (id integer)"],
+  [
+    "view_bypasses_rls",
+    "error",
+    "create view app.every_post as table app.tags; grant select on app.every_post to postern_app",
+  ],
+  [
+    "definer_bypasses_rls",
+    "error",
+    "create function app.total() returns bigint language sql security definer set search_path = '' as 'select count(*) from app.posts'",
+    "select postern.allow_function('app.total', 'hasRole(\"admin\")')",
+  ],
+  ["unpinned_search_path", "error", "create function app.one() returns integer language sql security definer return 1"],
+  ["always_true_write", "error", policy("for update using (true)"), DROP_POLICY],
+  ["always_true_write", "error", rule("app.tags", "delete", "true"), dropRule("app.tags")],
+  [
+    "unbound_membership",
+    "error",
+    `select postern.add_policy('app.posts', 'read', '{"AuthzMembership": {"membership_type": 2}}', name => 'broken')`,
+    dropRule("app.posts"),
+  ],
+  ["unbound_role", "warning", rule("app.tags", "update", 'hasRole("admin")'), dropRule("app.tags")],
+  ["unknown_permission", "warning", rule("app.posts", "read", 'hasPermission("posts.raed")'), dropRule("app.posts")],
+  [
+    "identity_per_row",
+    "warning",
+    policy("for select using (author_id = postern.principal_id())"),
+    "alter policy by_hand on app.posts using (author_id = (select postern.principal_id()))",
+  ],
+  [
+    "forgeable_identity",
+    "error",
+    "alter policy by_hand on app.posts using (author_id = current_setting('app.user')::uuid)",
+    DROP_POLICY,
+  ],
+  ["forgeable_identity", "error", policy("for select using (author_id = (select app.claimed_id()))"), DROP_POLICY],
+  ["missing_index", "warning", rule("app.posts", "read", "editor_id == auth.id")],
+  ["rule_drift", "error", "alter policy postern_allow_read on app.posts using (true)"],
+  ["rule_drift", "error", "drop policy postern_scope on app.posts"],
+  ["rule_drift", "error", "alter table app.posts disable trigger user"],
+  ["rule_drift", "error", "grant select on app.posts to postern_app"],
+  ["rule_drift", "error", "create or replace function app.ping() returns integer language sql return 2"],
+])("%s (%s): %s", async (id, level, mistake, fix) => {
+  const lint = () => db.sql("select * from postern.lint()");
+  expect(await lint()).toEqual([]);
+
+  await db.sql(mistake);
+  const findings = await lint();
+  expect(findings).toMatchObject([{ id, level }]);
+
+  await db.sql(fix ?? findings[0].remedy);
+  expect(await lint()).toEqual([]);
+});
+
+test("an admin may lint, and a member may not", async () => {
+  expect(await acme.owner.sql("select * from postern.lint()")).toEqual([]);
+  await expect(ada.sql("select * from postern.lint()")).rejects.toMatchObject({ code: "forbidden" });
+});

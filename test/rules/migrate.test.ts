@@ -1,0 +1,126 @@
+import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { dirname, join } from "node:path";
+import { expect, onTestFinished, test } from "vitest";
+import { migrate } from "../../server/migrate/migrate.ts";
+import { testDatabase } from "../support/database.ts";
+
+const SCHEMA = `
+  create schema app;
+  create table app.posts (id integer primary key, score integer, secret text, spare text);
+  create table app.notes (id integer primary key, post_id integer references app.posts);
+  insert into app.posts values (1, 1), (2, 2);
+  insert into app.notes values (1, 1), (2, 2)`;
+const POLICIES = "db/policies/posts.sql";
+const CURRENT = "db/migrations/current.sql";
+const allowing = (rule) => `select postern.protect('app.posts'); select postern.allow('app.posts', 'read', '${rule}');`;
+
+/** An app with that schema. `apply` writes some of its files, and migrates. */
+async function createApp(files) {
+  const db = await testDatabase();
+  const appDir = mkdtempSync(join(tmpdir(), "postern-rules-"));
+  onTestFinished(() => rmSync(appDir, { recursive: true }));
+  async function apply(changed = {}) {
+    for (const [name, text] of Object.entries(changed)) {
+      mkdirSync(dirname(join(appDir, name)), { recursive: true });
+      writeFileSync(join(appDir, name), text);
+    }
+    await migrate(db.pools.owner, { appDir });
+  }
+  await db.sql(SCHEMA);
+  await apply(files);
+  const user = await db.user();
+  return { db, user, apply, read: (table = "app.posts") => user.column(`select id from ${table} order by id`) };
+}
+
+test("the rules in force are exactly those in the files, and other tables' hand-made rules are left alone", async () => {
+  const { db, apply, read } = await createApp({ [POLICIES]: allowing("score == 1") });
+  await db.sql(`select postern.allow('app.posts', 'read', 'true'), postern.protect('app.notes');
+    select postern.allow('app.notes', 'read', 'can(post, "read")')`);
+  expect(await read()).toEqual([1, 2]);
+
+  await apply();
+  expect([await read(), await read("app.notes")]).toEqual([[1], [1]]);
+
+  await apply({ [POLICIES]: allowing("score == 2") });
+  expect([await read(), await read("app.notes")]).toEqual([[2], [2]]);
+
+  await db.sql("alter policy postern_allow_read on app.posts using (true)");
+  await apply();
+  expect(await read()).toEqual([2]);
+
+  await apply({ [POLICIES]: "" });
+  expect(await read()).toEqual([]);
+});
+
+test("a bad rule names its file, and changes nothing", async () => {
+  const { apply, read } = await createApp({ [POLICIES]: allowing("score == 1") });
+  const twice = "select postern.deny('app.posts', 'read', r, name => 'same') from unnest('{true,false}'::text[]) r";
+
+  await expect(apply({ [POLICIES]: allowing("scroe == 2") })).rejects.toThrow(
+    /posts\.sql: .*position 1\. Did you mean score\?/,
+  );
+  await expect(apply({ [POLICIES]: twice })).rejects.toThrow("two rules named same");
+
+  expect(await read()).toEqual([1]);
+});
+
+test("a migrate with nothing to do locks none of the app's tables", async () => {
+  const { db, apply } = await createApp({
+    [POLICIES]: `${allowing("true")} select postern.deny_field('app.posts', 'secret', 'all', 'true')`,
+  });
+  const holder = await db.pools.administrator.connect();
+  onTestFinished(() => holder.release(true));
+  await holder.query("begin; lock app.posts, app.notes");
+
+  await expect(apply()).resolves.toBeUndefined();
+});
+
+test("a migration can change or drop a column that rules use", async () => {
+  const masking = "select postern.deny_field('app.posts', 'secret', 'read,update', 'true');";
+  const { db, apply, read } = await createApp({ [POLICIES]: allowing("score == 1") + masking });
+  await db.sql("select postern.protect('app.notes'); select postern.allow('app.notes', 'read', 'post.score == 2')");
+
+  await apply({ [CURRENT]: "alter table app.posts alter score type bigint, drop spare, add extra text" });
+  expect([await read("app.posts_masked"), await read("app.notes")]).toEqual([[1], [2]]);
+
+  const dropping = { [CURRENT]: "alter table app.posts drop score", [POLICIES]: allowing("id == 2") };
+  await expect(apply(dropping)).rejects.toThrow(
+    /of app.notes no longer fits the schema: .* remove it with postern.drop_rule/,
+  );
+  expect(await read()).toEqual([1]);
+
+  await db.sql("select postern.drop_rules('app.notes')");
+  await apply();
+  expect(await read()).toEqual([2]);
+});
+
+test("a migration outside a transaction gets the remedy, which works", async () => {
+  const { apply, read } = await createApp({ [POLICIES]: allowing("score == 1") });
+  const alter = (first) => ({
+    [CURRENT]: `--! no-transaction\n${first} alter table app.posts alter score type bigint`,
+  });
+
+  await expect(apply(alter(""))).rejects.toThrow("select postern.suspend_rules();");
+  await apply(alter("select postern.suspend_rules();"));
+
+  expect(await read()).toEqual([1]);
+});
+
+test("a function's rules survive its replacement, and it stays closed when the files drop them", async () => {
+  const version = (n) => ({
+    "db/functions/double.sql": `create or replace function app.times(n integer) returns integer language sql as 'select n * ${n}'`,
+  });
+  const { user, apply } = await createApp({
+    ...version(2),
+    [POLICIES]: "select postern.allow_function('app.times', 'n < 5')",
+  });
+  const times = (n) => user.value("select app.times($1)", [n]);
+
+  await apply(version(3));
+  expect(await times(1)).toBe(3);
+  await expect(times(5)).rejects.toMatchObject({ code: "forbidden" });
+
+  await apply({ [POLICIES]: "" });
+  await expect(times(1)).rejects.toMatchObject({ code: "forbidden" });
+});

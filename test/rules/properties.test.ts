@@ -1,0 +1,182 @@
+import { expect, test } from "vitest";
+import {
+  among,
+  auth,
+  compare,
+  field,
+  hasRole,
+  isAllowed,
+  isNull,
+  literal,
+  outerField,
+  quantify,
+  randomCondition,
+  seeded,
+} from "./evaluator.ts";
+import { ruleWorld } from "./world.ts";
+
+const SEED = Number(process.env.TEST_SEED ?? 4);
+const ROUNDS = Number(process.env.TEST_ROUNDS ?? 40);
+
+const { db, acme, ada, bob, only, idsOf } = await ruleWorld(`
+  create table app.items (
+    id integer primary key, parent_id integer references app.items, owner_id uuid,
+    flag boolean, size integer, label text, tags text[], readers uuid[], data jsonb
+  );
+  select postern.protect('app.items'), postern.configure('anonymous_sql', true);
+  select postern.set_claims(:ada, '{"size": 1, "label": "ab"}')`);
+
+const CALLERS = [
+  [ada, { id: ada.id, roles: ["member"], claims: { size: 1, label: "ab" } }],
+  [acme.owner, { id: acme.owner.id, roles: ["owner"] }],
+  [db.anonymous, { roles: [] }],
+];
+const LABELS = ["", "a", "ab", "b%", "it's"];
+
+function randomRows(random) {
+  const maybe = (choices) => random.pick([null, ...choices]);
+  const rows = Array.from({ length: 12 }, (_, index) => ({
+    id: index + 1,
+    parent_id: maybe([1, 2, 3, 4]),
+    owner_id: maybe([ada.id, bob.id, acme.owner.id]),
+    flag: maybe([true, false]),
+    size: maybe([0, 1, 2]),
+    label: maybe(LABELS),
+    tags: maybe([[], ["a"], ["ab", null]]),
+    readers: maybe([[], [ada.id], [bob.id, null]]),
+    data: maybe([{}, { size: maybe([1, 2, "1"]), label: maybe(["a", "ab", true]) }]),
+  }));
+  const linked = rows.map((row) => ({ ...row }));
+  for (const row of linked) {
+    row.parent = linked[row.parent_id - 1] ?? null;
+    row.items = linked.filter((child) => child.parent_id === row.id);
+  }
+  return { rows, linked };
+}
+
+function randomLeaf(random, depth) {
+  const { pick } = random;
+  const column = (name) => pick([field, field, outerField])(pick(["", "", "parent.", "parent.parent."]) + name);
+  const number = () => pick([column("size"), column("data.size"), auth("claims.size"), literal(random.below(3))]);
+  const text = () =>
+    pick([column("label"), column("tags[0]"), column("data.label"), auth("claims.label"), literal(pick(LABELS))]);
+  const person = () => pick([column("owner_id"), auth("id")]);
+  const equality = () => pick(["==", "!="]);
+  const inner = () => randomCondition(random, Math.max(depth - 1, 0), (left) => randomLeaf(random, left));
+
+  return pick([
+    () => column("flag"),
+    () => hasRole(pick(["member", "owner"])),
+    () => compare(number(), pick(["==", "!=", "<", "<=", ">", ">="]), pick([column("size"), literal(1)])),
+    () => compare(column("data.size"), equality(), auth("claims.size")),
+    () => compare(text(), equality(), pick([column("label"), literal("ab")])),
+    () => compare(person(), equality(), person()),
+    () => compare(column("owner_id"), "==", auth("id")),
+    () => compare(column("label"), pick(["contains", "startsWith", "endsWith"]), text()),
+    () => compare(column("tags"), "contains", pick([column("label"), literal("a")])),
+    () => compare(column("readers"), "contains", person()),
+    () => isNull(pick([number, text, person])(), equality()),
+    () => among(text(), [pick(LABELS), pick(LABELS)]),
+    () => quantify(pick(["items", "parent.items"]), pick(["some", "every", "none"]), inner()),
+    () => quantify(pick(["items", "parent.items"]), pick(["some", "every", "none"]), inner()),
+  ])();
+}
+
+const randomRule = (random) => randomCondition(random, 2, (depth) => randomLeaf(random, depth));
+const withParts = (rule) => [rule, ...(rule.parts ?? []).flatMap(withParts)];
+
+test("Postgres and explain agree with an independent evaluator on random rules and rows", {
+  timeout: 600_000,
+}, async () => {
+  const random = seeded(SEED);
+  const outcomes = new Set();
+
+  for (let round = 0; round < ROUNDS; round++) {
+    const { rows, linked } = randomRows(random);
+    const rules = ["allow", random.pick(["allow", "deny"])].map((effect) => ({ effect, rule: randomRule(random) }));
+    const title = JSON.stringify(rules.map(({ effect, rule }) => `${effect} ${rule.text}`));
+    await db.sql("delete from app.items");
+    await db.sql("insert into app.items select * from jsonb_populate_recordset(null::app.items, $1)", [
+      JSON.stringify(rows),
+    ]);
+    await only("app.items", ...rules.map(({ effect, rule }) => [effect, "read", rule.text]));
+
+    for (const [caller, identity] of CALLERS) {
+      const environment = (row) => ({ row, root: row, auth: identity });
+      const allowed = linked.filter((row) => isAllowed(rules, environment(row)));
+      expect(await idsOf(caller, "app.items"), title).toEqual(allowed.map((row) => row.id));
+      if (!caller.id) continue;
+
+      const row = random.pick(linked);
+      const lines = await db.sql("select * from postern.explain('app.items', 'read', $1::integer, $2)", [
+        row.id,
+        caller.id,
+      ]);
+      for (const { rule } of rules) {
+        const line = lines.find((each) => each.rule === rule.text);
+        expect(line, title).toMatchObject({ allowed: allowed.includes(row), verdict: rule.value(environment(row)) });
+        const deciding = withParts(rule).find(({ text }) => [text, `(${text})`].includes(line.decided_by));
+        expect(deciding.value(environment(row)) === null, title).toBe(line.verdict === null);
+        outcomes.add(line.verdict);
+      }
+    }
+  }
+  expect(outcomes).toEqual(new Set([true, false, null]));
+});
+
+const SCRAPS = [
+  ..."()[]'\"`.,!\\%-=|&?{;é😀 0",
+  "..",
+  "null",
+  "auth",
+  "this",
+  "old.",
+  ".some",
+  ".some(",
+  " in ",
+  " RELATES ",
+  " VIA ",
+  " DEPTH ",
+  "can(",
+  "99999999999",
+  "now()",
+  "memberOf(",
+];
+const SAMPLES = [
+  "owner_id RELATES auth.id VIA ['A', 'B'] DEPTH 1..2 DIRECTION ANY",
+  "parent.items.some.parent.flag && can(parent, 'update') || inTenant('x')",
+  "data['a'][0].b.contains(tags[1]) || memberOf(owner_id, 'p') || null < null",
+];
+
+test("mangled text gives a rule or an error with a position, and nothing else", { timeout: 600_000 }, async () => {
+  const random = seeded(SEED);
+  const outcomes = { accepted: 0, refused: 0 };
+  await only("app.items");
+  const client = await db.pools.owner.connect();
+
+  for (let round = 0; round < ROUNDS * 15; round++) {
+    const characters = [...(round % 3 ? randomLeaf(random, 1).text : random.pick(SAMPLES))];
+    for (let edits = 1 + random.below(2); edits > 0; edits--) {
+      characters.splice(
+        random.below(characters.length + 1),
+        random.below(4),
+        ...random.pick(["", random.pick(SCRAPS)]),
+      );
+    }
+    const text = characters.join("");
+    const error = await client
+      .query(`begin; select postern.allow('app.items', 'read', ${client.escapeLiteral(text)})`)
+      .then(
+        () => null,
+        (refusal) => refusal,
+      );
+    await client.query("rollback");
+    outcomes[error ? "refused" : "accepted"]++;
+    if (!error) continue;
+
+    expect(error.message, text).toMatch(/^invalid_rule: .* at position \d+\./s);
+    expect(JSON.parse(error.detail).position, text).toBeLessThanOrEqual(characters.length + 1);
+  }
+  client.release();
+  expect(Math.min(outcomes.accepted, outcomes.refused)).toBeGreaterThan(5);
+});

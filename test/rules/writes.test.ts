@@ -1,0 +1,206 @@
+import { beforeEach, describe, expect, test } from "vitest";
+import { ruleWorld } from "./world.ts";
+
+const { db, globex, ada, bob, only, idsOf, fill } = await ruleWorld(`
+  create table app.docs (
+    id serial primary key, organization_id uuid not null, owner_id uuid, slug text unique, email text default 'none',
+    version integer not null default 1, published boolean not null default false, deleted_at timestamptz
+  );
+  select postern.protect('app.docs', 'organization_id');
+  select postern.register_function('upper(text)')`);
+
+beforeEach(() =>
+  db.sql(
+    fill(`truncate app.docs restart identity;
+      insert into app.docs (organization_id, owner_id, slug, published)
+      values (:acme, :ada, 'draft', false), (:acme, :ada, 'news', true), (:globex, :ada, 'foreign', true)`),
+  ),
+);
+
+const OWN = ["allow", "all", "owner_id == auth.id"];
+const change = (who, assignment, id = 2) =>
+  who.column(fill(`update app.docs set ${assignment} where id = ${id} returning id`));
+
+describe("post-update rules", () => {
+  test("judge the result beside the old row, in place of the update allows", async () => {
+    await only(
+      "app.docs",
+      OWN,
+      ["allow", "read", "published"],
+      ["allow", "post-update", "version == old.version || version > 5"],
+    );
+
+    await expect(change(ada, "version = 2")).rejects.toMatchObject({
+      code: "forbidden",
+      message: "The result of this update breaks a post-update rule of app.docs.",
+    });
+    expect(await change(bob, "version = 6")).toEqual([]);
+    expect(await change(ada, "version = 6, owner_id = :bob")).toEqual([2]);
+    expect(await change(db, "version = 2")).toEqual([2]);
+  });
+
+  test("a post-update deny alone leaves the update allows in force", async () => {
+    await only("app.docs", OWN, ["allow", "read", "published"], ["deny", "post-update", "version < old.version"]);
+
+    await expect(change(ada, "version = 0")).rejects.toMatchObject({ code: "forbidden" });
+    await expect(change(ada, "owner_id = :bob")).rejects.toMatchObject({ code: "42501" });
+    expect(await change(ada, "version = 2")).toEqual([2]);
+  });
+});
+
+describe("defaults from the caller", () => {
+  const insert = (email) => ada.value(`insert into app.docs (email) values (${email}) returning email`);
+
+  test("a fallback fills what was left out, and dropping it brings back the column's own default", async () => {
+    await only("app.docs", ["allow", "all", "true"]);
+    await db.sql("select postern.default_from('app.docs', 'email', 'upper(auth.email)')");
+    const upper = ada.email.toUpperCase();
+
+    expect([await insert("default"), await insert("null"), await insert("'given'")]).toEqual([upper, upper, "given"]);
+    await db.sql("select postern.drop_rule('app.docs', 'default_email')");
+    expect(await insert("default")).toBe("none");
+  });
+
+  test("a forced value overrides what was sent, and cannot be changed", async () => {
+    await only("app.docs", ["allow", "all", "true"]);
+    await db.sql("select postern.default_from('app.docs', 'email', 'auth.email', force => true)");
+
+    expect(await insert("'given'")).toBe(ada.email);
+    await expect(change(ada, "email = 'other'")).rejects.toMatchObject({ fields: { email: "may not be changed" } });
+    expect(await change(ada, "email = email")).toEqual([2]);
+  });
+
+  test("a default of the wrong type, or from the row, is refused", async () => {
+    await expect(db.sql("select postern.default_from('app.docs', 'version', 'auth.id')")).rejects.toThrow(
+      "Expected a number",
+    );
+    await expect(db.sql("select postern.default_from('app.docs', 'email', 'slug')")).rejects.toThrow("no row to read");
+  });
+});
+
+describe("list and detail", () => {
+  beforeEach(() =>
+    only("app.docs", ["allow", "list", "published"], ["allow", "detail,create,update,delete", "owner_id == auth.id"]),
+  );
+  const detail = (who, key) => who.column("select slug from postern.detail(null::app.docs, $1::text)", [key]);
+
+  test("a detail-only row comes from a lookup by key, and never from a scan", async () => {
+    expect(await idsOf(ada, "app.docs")).toEqual([2]);
+    expect(await detail(ada, 1)).toEqual(["draft"]);
+    expect(await detail(ada, { slug: "draft" })).toEqual(["draft"]);
+    expect([await detail(bob, 1), await detail(bob, 2), await detail(ada, 3), await detail(ada, 99)]).toEqual([
+      [],
+      [],
+      [],
+      [],
+    ]);
+    expect(await ada.column("select postern.detail(null::app.docs, 1); select id from app.docs")).toEqual([2]);
+    await expect(detail(ada, { version: 1 })).rejects.toThrow("must name the columns of a unique key");
+  });
+
+  test("a row that was looked up can be updated, and a forged lookup gives nothing more", async () => {
+    const update = "update app.docs set version = 2 where id = 1 returning id";
+    const forged = `select set_config('postern.lookup', '{"app.docs": {"id": 1}}', true); select id from app.docs`;
+
+    expect(await ada.column(update)).toEqual([]);
+    expect(await ada.column(`select postern.look_up('app.docs', 1); ${update}`)).toEqual([1]);
+    expect(await bob.column(forged)).toEqual([2]);
+    expect(await globex.owner.value(`select postern.look_up('app.docs', '{"slug": "draft"}')`)).toBeNull();
+  });
+
+  test("a write can return a detail-only row, which a later scan does not show", async () => {
+    const insert = fill("insert into app.docs (owner_id) values (:ada), (:ada) returning id");
+
+    expect(await ada.column(insert)).toEqual([4, 5]);
+    expect(await ada.column(`${insert}; select id from app.docs`)).toEqual([2]);
+    expect(await change(ada, "published = false")).toEqual([2]);
+  });
+});
+
+describe("the traps of row-level security", () => {
+  test("an insert-only table takes inserts, and RETURNING fails with the remedy", async () => {
+    await only("app.docs", ["allow", "create", "true"]);
+
+    await ada.sql("insert into app.docs (slug) values ('not returning')");
+    expect(await idsOf(ada, "app.docs")).toEqual([]);
+    await expect(ada.sql("insert into app.docs (slug) values ($1) returning id", ["b"])).rejects.toMatchObject({
+      code: "forbidden",
+      message: expect.stringContaining("Insert it without RETURNING, or add a read or detail rule"),
+    });
+  });
+
+  test("insert returning works for a row that may be read, and gives the remedy for one that may not", async () => {
+    await only("app.docs", ["allow", "create", "true"], ["allow", "read", "published"]);
+    const insert = (published) => ada.column("insert into app.docs (published) values ($1) returning id", [published]);
+
+    expect(await insert(true)).toEqual([4]);
+    await expect(insert(false)).rejects.toThrow("Insert it without RETURNING");
+  });
+
+  test.each([
+    ["another member's", bob, "draft"],
+    ["another tenant's", ada, "foreign"],
+  ])("an upsert onto %s hidden row fails with the remedy", async (_, who, slug) => {
+    await only("app.docs", OWN);
+    const upsert = (person, value) =>
+      person.column(
+        "insert into app.docs (owner_id, slug) values ($1, $2) on conflict (slug) do update set version = 9 returning id",
+        [person.id, value],
+      );
+
+    await expect(upsert(who, slug)).rejects.toThrow("Use ON CONFLICT DO NOTHING, or make the unique key include");
+    expect(await upsert(ada, "draft")).toEqual([1]);
+  });
+
+  test("a soft delete that hides the row fails with a remedy, which works", async () => {
+    await only("app.docs", ["allow", "update", "owner_id == auth.id"], ["allow", "read", "deleted_at == null"]);
+    await expect(change(ada, "deleted_at = now()")).rejects.toThrow("Add a detail rule that covers the result");
+
+    await db.sql("select postern.allow('app.docs', 'detail', 'owner_id == auth.id')");
+
+    expect(await change(ada, "deleted_at = now()")).toEqual([2]);
+    expect(await idsOf(ada, "app.docs")).toEqual([1]);
+  });
+
+  test("a hand-written policy can add to the allows, but not overrule a deny", async () => {
+    await only("app.docs", ["allow", "update", "true"], ["deny", "read", "slug == 'draft'"]);
+    await db.sql("create policy by_hand on app.docs for select to postern_app using (version > 0)");
+
+    expect(await idsOf(bob, "app.docs")).toEqual([2]);
+    expect(await change(bob, "version = 2")).toEqual([2]);
+    await db.sql("drop policy by_hand on app.docs");
+  });
+
+  test("a renamed column stays enforced, and the next change names the rule to define again", async () => {
+    await db.sql(`
+      create table app.renamed as select id, published from app.docs;
+      select postern.protect('app.renamed');
+      select postern.allow('app.renamed', 'read', 'published', name => 'public');
+      alter table app.renamed rename published to is_published`);
+    expect(await idsOf(ada, "app.renamed")).toEqual([2, 3]);
+
+    await expect(db.sql("select postern.allow('app.renamed', 'delete', 'false')")).rejects.toThrow(
+      /The rule public of app.renamed no longer fits the schema: .* Did you mean is_published\? Define it again/,
+    );
+    await db.sql("select postern.allow('app.renamed', 'read', '!is_published', name => 'public')");
+    expect(await idsOf(ada, "app.renamed")).toEqual([1]);
+  });
+
+  test("dropping a deny's column is refused, and with CASCADE closes the table", async () => {
+    await db.sql(`
+      create table app.dropped as select id, published as secret from app.docs;
+      select postern.protect('app.dropped');
+      select postern.allow('app.dropped', 'read', 'true');
+      select postern.deny('app.dropped', 'read', 'secret', name => 'secrets')`);
+    expect(await idsOf(ada, "app.dropped")).toEqual([1]);
+
+    await expect(db.sql("alter table app.dropped drop secret")).rejects.toMatchObject({
+      detail: expect.stringContaining("policy postern_deny_read_secrets"),
+    });
+    await db.sql("alter table app.dropped drop secret cascade");
+    expect(await idsOf(ada, "app.dropped")).toEqual([]);
+
+    await db.sql("select postern.drop_rule('app.dropped', 'secrets')");
+    expect(await idsOf(ada, "app.dropped")).toEqual([1, 2, 3]);
+  });
+});
