@@ -59,3 +59,9 @@ export async function asCaller<T>(request: Request, work: Work<T>, organizationI
 export function asGateway<T>(request: Request, work: Work<T>): Promise<T> {
   return enter(request, { credential: undefined, organizationId: undefined, role: "postern_gateway" }, work);
 }
+
+/** One transaction as the caller with the server's rights too, for a person's own affairs. It names no organization. */
+export function asHolder<T>(request: Request, work: Work<T>): Promise<T> {
+  const credential = readCredential(request);
+  return enter(request, { credential, organizationId: undefined, role: "postern_gateway" }, work);
+}

@@ -1,13 +1,18 @@
 import { join } from "node:path";
 import express, { type RequestHandler, Router } from "express";
+import { accountRoutes } from "../account/routes.ts";
+import { verifyEmailRoutes } from "../account/verify-email.ts";
 import { PosternError } from "../errors.ts";
 import { graphqlRoutes } from "../graphql/routes.ts";
 import { termsRoutes } from "../identity/terms.ts";
 import { packageRoot } from "../package-info.ts";
 import { homeRoutes } from "../pages/home.ts";
+import { passwordChangeRoutes } from "../passwords/change.ts";
+import { passwordSignInRoutes } from "../passwords/sign-in.ts";
 import type { Services } from "../services.ts";
 import { sessionRoutes } from "../sessions/routes.ts";
 import { magicLinkRoutes } from "../sign-in/magic-link.ts";
+import { methodRoutes } from "../sign-in/methods.ts";
 import { invitationRoutes } from "../tenancy/invitations.ts";
 import { v1Routes } from "../v1/router.ts";
 import { allowCorsOrigins, refuseForgedRequests } from "./cross-site.ts";
@@ -35,6 +40,7 @@ export async function createRouter(services: Services, standsAlone: boolean): Pr
   router.use(await graphqlRoutes(services));
   router.use(v1Routes(services));
   router.use(magicLinkRoutes());
+  router.use(methodRoutes(), passwordSignInRoutes(), passwordChangeRoutes(), accountRoutes(), verifyEmailRoutes());
   router.use(sessionRoutes());
   router.use(termsRoutes());
   router.use(invitationRoutes());

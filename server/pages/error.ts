@@ -1,7 +1,8 @@
-import type { Response } from "express";
+import type { Request, Response } from "express";
 import type { PublicError } from "../http/catalogue.ts";
 import { clearSessionCookie } from "../http/credentials.ts";
 import { pathTo, seeOther } from "../http/redirects.ts";
+import { STEPS } from "../sign-in/steps.ts";
 import { brandOf } from "./brand.ts";
 import { errorNotice, submittedForm } from "./forms.ts";
 import { html } from "./html.ts";
@@ -9,10 +10,17 @@ import { translate } from "./language.ts";
 import { sendPage } from "./layout.ts";
 
 const TEXT = {
-  en: { title: "That did not work", newLink: "Get a new link", home: "Back to the start", signOut: "Sign out" },
+  en: {
+    title: "That did not work",
+    newLink: "Get a new link",
+    otherWay: "Sign in another way",
+    home: "Back to the start",
+    signOut: "Sign out",
+  },
   nl: {
     title: "Dat is niet gelukt",
     newLink: "Vraag een nieuwe link aan",
+    otherWay: "Log op een andere manier in",
     home: "Terug naar het begin",
     signOut: "Uitloggen",
   },
@@ -21,20 +29,28 @@ const TEXT = {
 /** Refusals that a visitor can clear themselves, and the page on which they do. */
 const DETOURS: Record<string, string> = {
   unauthorized: "/auth/sign-in",
-  terms_not_accepted: "/auth/terms",
+  reauthentication_required: "/auth/reauthenticate",
   terms_changed: "/auth/terms",
+  ...STEPS,
 };
+
+/** Where to come back to after a detour. A form cannot be sent again, so one that needs a new sign-in returns to its page. */
+function wayBack(request: Request, code: string): string | null {
+  if (request.method === "GET") return request.path === "/" ? null : pathTo(request, request.url);
+  const referrer = request.get("referer") ?? "";
+  if (code !== "reauthentication_required" || !URL.canParse(referrer)) return null;
+  const page = new URL(referrer);
+  page.searchParams.delete("done");
+  // A form that was shown again has its own action for an address, which may not answer a GET.
+  return page.pathname === pathTo(request, request.path) ? null : page.pathname + page.search;
+}
 
 export async function showError(response: Response, error: PublicError): Promise<void> {
   const request = response.req;
   const detour = DETOURS[error.code];
   if (detour) {
     if (error.code === "unauthorized") clearSessionCookie(response);
-    const returnsHere = request.method === "GET" && request.path !== "/";
-    return seeOther(
-      response,
-      pathTo(request, detour, { redirect_to: returnsHere ? pathTo(request, request.url) : null }),
-    );
+    return seeOther(response, pathTo(request, detour, { redirect_to: wayBack(request, error.code) }));
   }
 
   const showForm = submittedForm(request);
@@ -49,6 +65,7 @@ export async function showError(response: Response, error: PublicError): Promise
   const text = translate(request, TEXT);
   const [route, label] = {
     invalid_token: ["/auth/sign-in", text.newLink],
+    sign_in_method_not_allowed: ["/auth/sign-in", text.otherWay],
     principal_blocked: ["/auth/logout", text.signOut],
   }[error.code] ?? ["/", text.home];
   sendPage(response, {

@@ -30,6 +30,7 @@ const TEXT = {
     name: "Name",
     slug: "Short name for URLs",
     create: "Create organization",
+    account: "Your account",
     explore: "Open GraphiQL",
     signOut: "Sign out",
   },
@@ -44,6 +45,7 @@ const TEXT = {
     name: "Naam",
     slug: "Korte naam voor URL's",
     create: "Organisatie aanmaken",
+    account: "Je account",
     explore: "GraphiQL openen",
     signOut: "Uitloggen",
   },
@@ -93,6 +95,7 @@ async function showHome(response: Response, error?: PublicError): Promise<void> 
         <button>${text.create}</button>
       </form>
       <div class="actions">
+        <a href="${pathTo(request, "/auth/account")}">${text.account}</a>
         ${hasGraphiql && html`<a href="${pathTo(request, "/graphiql")}">${text.explore}</a>`}
         <form method="post" action="${pathTo(request, "/auth/logout")}"><button class="quiet">${text.signOut}</button></form>
       </div>`,

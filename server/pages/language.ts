@@ -1,4 +1,5 @@
-import type { Request } from "express";
+import { parse } from "cookie";
+import type { Request, Response } from "express";
 import { servicesOf } from "../http/visit.ts";
 import { brandOf } from "./brand.ts";
 
@@ -8,10 +9,23 @@ export interface Translations<T> {
   nl: T;
 }
 
-/** The organization's language, or else the one that the client asks for, among those that have mail templates. */
+const COOKIE = "postern_language";
+const chosen = new WeakMap<Request, string>();
+
+const chosenLanguage = (request: Request): string =>
+  chosen.get(request) ?? parse(request.headers.cookie ?? "")[COOKIE] ?? "";
+
+/** Makes this page, and this browser's later ones, follow the language in a person's profile. */
+export function rememberLanguage(response: Response, language: string | null): void {
+  if (chosenLanguage(response.req) === (language ?? "")) return;
+  chosen.set(response.req, language ?? "");
+  response.cookie(COOKIE, language ?? "", { httpOnly: true, sameSite: "lax", maxAge: language ? 365 * 86_400_000 : 0 });
+}
+
+/** The person's language, or else the organization's, or else the client's, among those that have mail templates. */
 export function requestedLanguage(request: Request): string | undefined {
   const { languages } = servicesOf(request);
-  return [brandOf(request)?.language ?? "", ...request.acceptsLanguages()]
+  return [chosenLanguage(request), brandOf(request)?.language ?? "", ...request.acceptsLanguages()]
     .map((tag) => tag.toLowerCase().replace(/[-_].*/, ""))
     .find((tag) => languages.includes(tag));
 }

@@ -3,7 +3,7 @@ import { call } from "../database/call.ts";
 import { clearSessionCookie, readBearer, readCredential } from "../http/credentials.ts";
 import { wantsPage } from "../http/errors.ts";
 import { asCaller, asGateway } from "../http/gate.ts";
-import { optionalText, requiredText, requireUuid } from "../http/input.ts";
+import { optionalText, requiredText } from "../http/input.ts";
 import { pathTo, readRedirect, seeOther } from "../http/redirects.ts";
 import { servicesOf } from "../http/visit.ts";
 import { showSignOut } from "../pages/sign-out.ts";
@@ -33,12 +33,6 @@ export function sessionRoutes(): Router {
 
   router.get("/auth/sessions", async (request, response) => {
     response.json({ sessions: await asCaller(request, listSessions) });
-  });
-
-  router.delete("/auth/sessions/:id", async (request, response) => {
-    const args = { session_id: requireUuid(request.params.id, "The session's id") };
-    await asCaller(request, (client) => call(client, "postern_public.revoke_session", args));
-    response.status(204).end();
   });
 
   router.get("/auth/logout", (request, response) => showSignOut(response, readRedirect(request)));

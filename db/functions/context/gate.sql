@@ -53,6 +53,8 @@ declare
 begin
   if (postern_private.pending_terms(caller)).id is not null then
     perform postern_private.fail('terms_not_accepted');
+  elsif caller ->> 'method' = 'password' then
+    perform postern_private.require_current_password(caller, request);
   end if;
 
   perform postern_private.set_context(

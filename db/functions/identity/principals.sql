@@ -151,3 +151,8 @@ create or replace function postern_private.home_of(principal_id uuid) returns uu
 language sql stable as $$
   select p.organization_id from postern_public.principals p where p.id = home_of.principal_id;
 $$;
+
+create or replace function postern_private.primary_address(principal_id uuid) returns text
+language sql stable as $$
+  select e.address from postern_public.emails e where e.principal_id = primary_address.principal_id and e.is_primary;
+$$;

@@ -57,6 +57,10 @@ begin
     update postern_public.emails e
     set verified_at = now()
     where e.principal_id = user_id and e.address = user_for_proved_address.address and e.verified_at is null;
+
+    if found then
+      perform postern_private.disown_account(user_id, address);
+    end if;
   elsif postern_private.may_sign_up(address, organization_id) then
     user_id := postern_private.insert_user(address, home_id, language);
   else

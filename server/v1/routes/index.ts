@@ -7,6 +7,7 @@ import { meRoutes } from "./me.ts";
 import { memberRoutes } from "./members.ts";
 import { organizationRoutes } from "./organizations.ts";
 import { roleRoutes } from "./roles.ts";
+import { signInPolicyRoutes } from "./sign-in-policy.ts";
 import { superadminRoutes } from "./superadmin.ts";
 
 /** All of /v1. The router, the OpenAPI document and the isolation test are made from this. */
@@ -19,5 +20,6 @@ export const ROUTES: Route[] = [
   ...joiningRoutes,
   ...domainRoutes,
   ...apiKeyRoutes,
+  ...signInPolicyRoutes,
   ...superadminRoutes,
 ];
