@@ -37,3 +37,32 @@ test("an owner reads their own organization's entries, and a member none", async
   expect(await acme.owner.column(organizations)).toEqual([acme.id]);
   expect(await (await acme.add("member")).column(organizations)).toEqual([]);
 });
+
+test("during an impersonation the entry names the staff member and the impersonation", async () => {
+  const [staff, target, impersonation_id] = [await db.user(), await db.user(), crypto.randomUUID()];
+  const context = JSON.stringify({ principal_id: target.id, actor_id: staff.id, impersonation_id });
+
+  await db.sql(`select postern_private.set_context('${context}'); select postern_private.audit('note.read', 1)`);
+
+  expect(
+    await db.sql(
+      "select actor_id, actor_kind, impersonation_id from postern_public.audit_log where action = 'note.read'",
+    ),
+  ).toEqual([{ actor_id: staff.id, actor_kind: "human", impersonation_id }]);
+});
+
+test.each([
+  ["Ask Ann.Lee+x@Example.test, please.", "Ask [address], please."],
+  ["<zoë@bücher.example>", "<[address]>"],
+  ['one\nann@example.test\t"bob@example.test"', 'one\n[address]\t"[address]"'],
+  ["\\\n@example.test \u0001a@example.test\\", "\\\n[address] \u0001[address]\\"],
+  ["meet @ noon, ask @ann", "meet @ noon, ask @ann"],
+])("an address in free text stays out of the log: %j", async (reason, kept) => {
+  const id = crypto.randomUUID();
+
+  await db.sql("select postern_private.audit('note.added', $1::text, after => $2)", [id, { nested: [{ reason }] }]);
+
+  expect(await db.value("select after from postern_public.audit_log where entity_id = $1", [id])).toEqual({
+    nested: [{ reason: kept }],
+  });
+});
