@@ -76,6 +76,18 @@ test("a migrate with nothing to do locks none of the app's tables", async () => 
   await expect(apply()).resolves.toBeUndefined();
 });
 
+test("a change to one table's rules does not wait for the users of another", async () => {
+  const notes = (rule) => ({ "db/policies/notes.sql": allowing(rule).replaceAll("app.posts", "app.notes") });
+  const { db, apply, read } = await createApp({ [POLICIES]: allowing("true"), ...notes("id == 1") });
+  const holder = await db.pools.administrator.connect();
+  onTestFinished(() => holder.release(true));
+  await holder.query("begin; update app.posts set score = 3");
+
+  await apply(notes("id == 2"));
+
+  expect(await read("app.notes")).toEqual([2]);
+});
+
 test("a migration can change or drop a column that rules use", async () => {
   const masking = "select postern.deny_field('app.posts', 'secret', 'read,update', 'true');";
   const { db, apply, read } = await createApp({ [POLICIES]: allowing("score == 1") + masking });

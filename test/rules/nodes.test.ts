@@ -107,6 +107,15 @@ test.each([
   expect(seen).toEqual(expected);
 });
 
+test("a restrictive node judges the result of an update too", async () => {
+  await only("app.files", ["add_policy", "all", { AuthzAllowAll: {} }]);
+  await db.sql("select postern.add_policy('app.files', 'update', $1, permissive => false)", [OWNER]);
+  const give = (who) => ada.column("update app.files set owner_id = $1 returning id", [who.id]);
+
+  expect(await give(ada)).toEqual([1]);
+  await expect(give(bob)).rejects.toMatchObject({ code: "42501" });
+});
+
 test("membership of a suspended organization counts for nothing", async () => {
   const guest = await globex.add("member", bob);
   expect(await matches("app.files", entity({}), bob)).toEqual([1, 2, 3, 4]);

@@ -18,7 +18,9 @@ begin
   where f.is_from_files
     and not exists (
       select from postern_private.rules r
-      where jsonb_path_exists(r.tree, 'strict $.** ? (@.op == "call" && @.name == $name)', jsonb_build_object('name', f.name))
+      where jsonb_path_exists(
+        r.tree, 'strict $.** ? (@.op == "call" && @.name == $name)', jsonb_build_object('name', f.name)
+      )
     );
   update postern_private.protected_tables set is_in_files = false, is_stale = true where is_in_files;
   update postern_private.protected_functions set is_in_files = false where is_in_files;
@@ -35,16 +37,26 @@ end $$;
 -- Reads catalogues only, so that a migrate with nothing to do locks none of the app's tables.
 create or replace function postern_private.rules_fingerprint() returns text
 language sql stable as $$
-  with tables as (select t.table_id::oid as id, t.xmin from postern_private.protected_tables t where t.is_in_files or t.is_stale)
+  with tables as (
+    select t.table_id::oid as id, t.xmin from postern_private.protected_tables t where t.is_in_files or t.is_stale
+  )
   select md5(coalesce(string_agg(part, ',' order by part collate "C"), ''))
   from (
-    select concat_ws(' ', t.id, t.xmin, c.relrowsecurity, c.relacl, c.relnatts) from tables t left join pg_class c on c.oid = t.id
+    select concat_ws(' ', t.id, t.xmin, c.relrowsecurity, c.relacl, c.relnatts)
+    from tables t left
+    join pg_class c on c.oid = t.id
     union all
-    select concat_ws(' ', a.attrelid, a.attname, a.attacl) from pg_attribute a join tables t on t.id = a.attrelid where a.attnum > 0
+    select concat_ws(' ', a.attrelid, a.attname, a.attacl)
+    from pg_attribute a
+    join tables t on t.id = a.attrelid
+    where a.attnum > 0
     union all
     select concat_ws(' ', p.oid, p.xmin) from pg_policy p join tables t on t.id = p.polrelid
     union all
-    select concat_ws(' ', g.oid, g.xmin) from pg_trigger g join tables t on t.id = g.tgrelid where g.tgname ^@ 'postern_rule_'
+    select concat_ws(' ', g.oid, g.xmin)
+    from pg_trigger g
+    join tables t on t.id = g.tgrelid
+    where g.tgname ^@ 'postern_rule_'
     union all
     select concat_ws(' ', w.oid, w.xmin)
     from tables t

@@ -12,7 +12,8 @@ begin
   );
 end $$;
 
-create or replace function postern.set_claims(principal_id uuid, claims jsonb, organization_id uuid default null) returns void
+create or replace function postern.set_claims(principal_id uuid, claims jsonb, organization_id uuid default null)
+returns void
 language plpgsql as $$
 begin
   if jsonb_typeof(claims) is distinct from 'object' or octet_length(claims::text) > 8192 then

@@ -61,7 +61,8 @@ begin
   );
 end $$;
 
-create or replace function postern_private.compile_logic(op text, parts postern_private.term[]) returns postern_private.term
+create or replace function postern_private.compile_logic(op text, parts postern_private.term[])
+returns postern_private.term
 language plpgsql stable as $$
 declare
   term postern_private.term;
@@ -82,7 +83,9 @@ begin
 end $$;
 
 -- Whether an array, or an array in JSON, holds an item.
-create or replace function postern_private.compile_element_test(list postern_private.term, item postern_private.term, scope jsonb)
+create or replace function postern_private.compile_element_test(
+  list postern_private.term, item postern_private.term, scope jsonb
+)
 returns postern_private.term
 language plpgsql as $$
 declare
@@ -94,7 +97,9 @@ begin
     item := case item.type when 'unknown'::regtype then postern_private.coerce(item, 'text') else item end;
     return postern_private.new_condition(format('postern_private.json_contains(%s, to_jsonb(%s))', list.sql, item.sql));
   elsif element is null then
-    perform postern_private.refuse_rule(list.node, format('Expected a list but found %s', postern_private.type_family(list.type)));
+    perform postern_private.refuse_rule(
+      list.node, format('Expected a list but found %s', postern_private.type_family(list.type))
+    );
   end if;
 
   item := postern_private.coerce(item, type);
@@ -125,7 +130,9 @@ begin
     return postern_private.compile_element_test(parts[2], parts[1], scope);
   elsif cardinality(parts) = 1 then
     perform postern_private.refuse_rule(node #> '{args,1}', 'The list is empty');
-  elsif (parts[1]).type <> all ('{jsonb,unknown}'::regtype[]) and not node @? '$.args[1].args[*] ? (@.op != "literal" || @.value == null)' then
+  elsif (parts[1]).type <> all ('{jsonb,unknown}'::regtype[])
+    and not node @? '$.args[1].args[*] ? (@.op != "literal" || @.value == null)'
+  then
     return postern_private.new_condition(format(
       '%s %s any (array[%s])',
       (parts[1]).sql,

@@ -1,7 +1,8 @@
 -- can(relation, action) reads a view of the related table's keys, narrowed by that table's rules.
 -- The view is replaced when those rules change, so the rules that lean on it need no compiling again.
 
-create or replace function postern_private.write_delegation(delegation postern_private.delegations, condition text) returns void
+create or replace function postern_private.write_delegation(delegation postern_private.delegations, condition text)
+returns void
 language plpgsql as $$
 begin
   execute format(
@@ -31,7 +32,7 @@ begin
 
   if to_regclass(delegation.view_name) is null then
     perform postern_private.write_delegation(delegation, 'false');
-    update postern_private.protected_tables t set is_stale = true where t.table_id = delegation.table_id;
+    update postern_private.protected_tables t set is_stale = true, source_digest = null where t.table_id = delegation.table_id;
   end if;
   return delegation.view_name;
 end $$;
@@ -48,7 +49,9 @@ declare
   term postern_private.term := postern_private.new_condition('true');
 begin
   if action <> all (actions) then
-    perform postern_private.refuse_rule(node #> '{args,1}', 'Expected an action', postern_private.suggestion(action, actions));
+    perform postern_private.refuse_rule(
+      node #> '{args,1}', 'Expected an action', postern_private.suggestion(action, actions)
+    );
   elsif is_by_key <> scope ? 'args' then
     perform postern_private.refuse_rule(
       node, 'A table''s rule takes can(relation, action), and a function''s can(''schema.table'', action, key)'
@@ -57,7 +60,9 @@ begin
     table_id := postern_private.find_protected(node #>> '{args,0,value}');
   else
     hops := postern_private.relation_hops(node #> '{args,0}', scope);
-    select t.table_id into table_id from postern_private.protected_tables t where t.table_id = (hops #>> '{-1,table}')::regclass;
+    select t.table_id into table_id
+    from postern_private.protected_tables t
+    where t.table_id = (hops #>> '{-1,table}')::regclass;
   end if;
 
   if table_id is null then

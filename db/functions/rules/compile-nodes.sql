@@ -36,7 +36,9 @@ create or replace function postern_private.compile_peer(node jsonb, arguments po
 returns postern_private.term
 language sql stable as $$
   select postern_private.never_unknown(postern_private.new_condition(format(
-    '%s in (select %s)', (postern_private.coerce(arguments[1], 'uuid')).sql, postern_private.membership_call('peer_ids', node)
+    '%s in (select %s)',
+    (postern_private.coerce(arguments[1], 'uuid')).sql,
+    postern_private.membership_call('peer_ids', node)
   )));
 $$;
 

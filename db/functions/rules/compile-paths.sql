@@ -144,7 +144,9 @@ begin
     name := coalesce(steps #>> '{0,name}', steps #>> '{0,index}');
     is_column := postern_private.column_type(table_id, name) is not null;
     if (hops #> '{-1,is_many}')::boolean then
-      perform postern_private.refuse_rule(steps -> 0, 'That relation has many rows', 'Follow it with some, every or none.');
+      perform postern_private.refuse_rule(
+        steps -> 0, 'That relation has many rows', 'Follow it with some, every or none.'
+      );
     end if;
 
     -- A foreign key without _id shares its name with its relation. It is the relation when more follows.
@@ -224,7 +226,9 @@ begin
       when 1 then postern_private.new_term(
         uses[1], postern_private.column_type((walk.reached ->> 'table')::regclass, walk.reached #>> '{keys,0}')
       )
-      else postern_private.new_term(format('(case when (%s) is not null then 1 end)', array_to_string(uses, ', ')), 'record')
+      else postern_private.new_term(
+        format('(case when (%s) is not null then 1 end)', array_to_string(uses, ', ')), 'record'
+      )
     end;
   end if;
 

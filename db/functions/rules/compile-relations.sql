@@ -24,7 +24,9 @@ end $$;
 
 create or replace function postern_private.primary_key(table_id regclass) returns text[]
 language sql stable as $$
-  select postern_private.column_names(table_id, c.conkey) from pg_constraint c where c.conrelid = table_id and c.contype = 'p';
+  select postern_private.column_names(table_id, c.conkey)
+  from pg_constraint c
+  where c.conrelid = table_id and c.contype = 'p';
 $$;
 
 create or replace function postern_private.table_name(table_id regclass) returns text
@@ -101,7 +103,9 @@ begin
   where step ->> 'name' = any (r.names);
 
   if cardinality(hops) > 1 then
-    perform postern_private.refuse_rule(step, format('The relation %s is ambiguous', step ->> 'name'), 'Write ' || choices || '.');
+    perform postern_private.refuse_rule(
+      step, format('The relation %s is ambiguous', step ->> 'name'), 'Write ' || choices || '.'
+    );
   end if;
   return hops[1];
 end $$;
@@ -112,7 +116,9 @@ language plpgsql stable as $$
 declare
   last jsonb := hops -> -1;
 begin
-  if hop -> 'outer' = to_jsonb(postern_private.qualified(last ->> 'alias', postern_private.text_array(last -> 'keys'))) then
+  if hop -> 'outer' = to_jsonb(
+    postern_private.qualified(last ->> 'alias', postern_private.text_array(last -> 'keys'))
+  ) then
     hop := hop || jsonb_build_object('outer', last -> 'outer');
     hops := hops - -1;
   end if;

@@ -25,7 +25,9 @@ declare
   held text := format('postern_private.context_list(%L)', kind || 's');
 begin
   if cardinality(arguments) = 1 and (arguments[1]).node ->> 'op' = 'literal' then
-    return postern_private.new_condition(format('postern.has_%s(%s)', kind, (postern_private.coerce(arguments[1], 'text')).sql));
+    return postern_private.new_condition(
+      format('postern.has_%s(%s)', kind, (postern_private.coerce(arguments[1], 'text')).sql)
+    );
   elsif exists (select from unnest(arguments) as argument where argument.uses <> '{}') then
     held := format('(select %s)', held);
   end if;
@@ -104,7 +106,9 @@ declare
     scope
   );
   sql text := format(
-    'case when %s is not null then %s end', (postern_private.coerce(sides[1 + starts_left::integer], 'uuid')).sql, term.sql
+    'case when %s is not null then %s end',
+    (postern_private.coerce(sides[1 + starts_left::integer], 'uuid')).sql,
+    term.sql
   );
 begin
   if start.uses <> '{}' then
@@ -125,18 +129,24 @@ declare
 begin
   select * into target from pg_proc p where p.oid = to_regprocedure((postern_private.find_rule_function(node)).signature);
   if not found then
-    perform postern_private.refuse_rule(node, format('The function behind %s is gone', node ->> 'name'), 'Register it again.');
+    perform postern_private.refuse_rule(
+      node, format('The function behind %s is gone', node ->> 'name'), 'Register it again.'
+    );
   end if;
 
   for i in 1 .. cardinality(arguments) loop
     type := target.proargtypes[i - 1];
     passed := passed || format(
-      '%s::%s', (postern_private.coerce(arguments[i], (postern_private.new_term('', type)).type)).sql, format_type(type, -1)
+      '%s::%s',
+      (postern_private.coerce(arguments[i], (postern_private.new_term('', type)).type)).sql,
+      format_type(type, -1)
     );
   end loop;
 
   return postern_private.new_term(
-    format('%s.%I(%s)', target.pronamespace::regnamespace, target.proname, array_to_string(passed, ', ')), target.prorettype
+    format(
+      '%s.%I(%s)', target.pronamespace::regnamespace, target.proname, array_to_string(passed, ', ')
+    ), target.prorettype
   );
 end $$;
 
@@ -147,14 +157,18 @@ declare
 begin
   name := coalesce(name, target.proname);
   if target.provolatile = 'v' or target.proretset or target.prokind <> 'f' or target.provariadic <> 0 then
-    perform postern_private.fail_field('function_name', 'must be stable or immutable, not variadic, and return one value');
+    perform postern_private.fail_field(
+      'function_name', 'must be stable or immutable, not variadic, and return one value'
+    );
   elsif name in ('auth', 'some', 'every', 'none')
     or exists (select from postern_private.rule_functions f where f.name = register_function.name and f.signature is null)
   then
     perform postern_private.fail_field('name', 'is a word of the rule language');
   end if;
 
-  perform postern_private.define_rule_function(name, target.pronargs - target.pronargdefaults, target.pronargs, 'compile_registered');
+  perform postern_private.define_rule_function(
+    name, target.pronargs - target.pronargdefaults, target.pronargs, 'compile_registered'
+  );
   update postern_private.rule_functions f
   set signature = postern_private.function_signature(target.oid), is_from_files = postern_private.is_applying_files()
   where f.name = register_function.name;

@@ -154,7 +154,9 @@ begin
   return '{"depth": 0}' || case
     when rule.signature is not null then jsonb_build_object('args', postern_private.argument_types(rule.signature))
     when rule.effect in ('default', 'force') then '{}'
-    when rule.actions = '{post-update}' then jsonb_build_object('row', this, 'this', this, 'old', this || '{"alias": "old"}')
+    when rule.actions = '{post-update}' then jsonb_build_object(
+      'row', this, 'this', this, 'old', this || '{"alias": "old"}'
+    )
     else jsonb_build_object('row', this, 'this', this)
   end;
 end $$;

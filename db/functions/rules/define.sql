@@ -166,7 +166,9 @@ begin
   -- A lookup by key, and the masked view, find their row by its primary key.
   if ('list' = any (actions)) <> ('detail' = any (actions)) or (column_name is not null and 'list' = any (actions)) then
     if postern_private.primary_key(table_id) is null or column_name = any (postern_private.primary_key(table_id)) then
-      perform postern_private.fail('invalid_rule', format('This rule needs %s to have a primary key that is not hidden.', table_id));
+      perform postern_private.fail(
+        'invalid_rule', format('This rule needs %s to have a primary key that is not hidden.', table_id)
+      );
     end if;
   end if;
 
@@ -180,7 +182,8 @@ language sql stable as $$
   select postern_private.parse_actions(actions, '{read,list,detail,create,update,post-update,delete,share,all}');
 $$;
 
-create or replace function postern.allow(table_name regclass, actions text, rule text, name text default null) returns text
+create or replace function postern.allow(table_name regclass, actions text, rule text, name text default null)
+returns text
 language sql as $$
   select postern_private.add_table_rule(
     table_name, null, 'allow', postern_private.table_actions(actions), rule, postern_private.parse_rule(rule), name
@@ -226,7 +229,9 @@ end $$;
 
 comment on function postern.drop_rules is 'Removes all of a table''s rules. It stays protected, so it allows nothing.';
 
-create or replace function postern.protect(table_name regclass, tenant_column text default null, global_rows boolean default false)
+create or replace function postern.protect(
+  table_name regclass, tenant_column text default null, global_rows boolean default false
+)
 returns void
 language plpgsql set search_path = '' as $$
 begin
@@ -248,7 +253,6 @@ begin
   on conflict (table_id) do update set tenant_column = excluded.tenant_column, has_global_rows = excluded.has_global_rows;
 
   perform postern_private.begin_change(table_name);
-  execute format('alter table %s enable row level security', table_name);
   perform postern_private.finish_change(
     'table.protected', table_name::text, jsonb_build_object('tenant_column', tenant_column, 'global_rows', global_rows)
   );

@@ -45,7 +45,9 @@ $$;
 -- A FROM item that gives the JSON in $1 the arguments' own types.
 create or replace function postern_private.arguments_source(signature text) returns text
 language sql stable as $$
-  select coalesce('jsonb_to_record($1) as args (' || string_agg(format('%I %s', a.name, a.type), ', ') || ')', '(select) as args')
+  select coalesce(
+    'jsonb_to_record($1) as args (' || string_agg(format('%I %s', a.name, a.type), ', ') || ')', '(select) as args'
+  )
   from postern_private.function_arguments(signature) a;
 $$;
 
@@ -61,7 +63,9 @@ $$;
 create or replace function postern.guard_call(signature text, arguments anyelement) returns void
 language plpgsql stable security definer set search_path = '' set extra_float_digits = 3 as $$
 declare
-  check_sql text := (select f.check_sql from postern_private.protected_functions f where f.signature = guard_call.signature);
+  check_sql text := (
+    select f.check_sql from postern_private.protected_functions f where f.signature = guard_call.signature
+  );
   is_allowed boolean;
 begin
   if postern_private.context() is null and postern_private.is_owner_session() then
@@ -78,7 +82,9 @@ comment on function postern.guard_call is 'Raises unless a function''s rules all
 
 create or replace function postern_private.is_guarded(signature text) returns boolean
 language sql stable set search_path = '' as $$
-  select strpos(pg_get_functiondef(postern_private.signature_id(signature)), format('postern.guard_call(%L', signature)) > 0;
+  select strpos(
+    pg_get_functiondef(postern_private.signature_id(signature)), format('postern.guard_call(%L', signature)
+  ) > 0;
 $$;
 
 create or replace function postern_private.insert_guard(signature text) returns void
@@ -100,7 +106,9 @@ declare
   body text := substr(target.prosrc, length(options) + 1) || E'\n';
 begin
   if language_name not in ('sql', 'plpgsql') or target.provolatile = 'i' or target.prokind <> 'f' then
-    perform postern_private.fail('invalid_rule', format('%s must be a stable or volatile function in SQL or PL/pgSQL.', signature));
+    perform postern_private.fail(
+      'invalid_rule', format('%s must be a stable or volatile function in SQL or PL/pgSQL.', signature)
+    );
   elsif postern_private.is_guarded(signature) then
     return;
   elsif target.prosqlbody is not null then
@@ -116,7 +124,9 @@ begin
   -- The original block is nested whole, so neither its declarations nor its exception handlers come first.
   body := case language_name
     when 'sql' then format('select %s %s', guard, target.prosrc)
-    else format('%s begin perform %s %s%s end', options, guard, body, case when body !~ format(';%s*$', blank) then ';' end)
+    else format(
+      '%s begin perform %s %s%s end', options, guard, body, case when body !~ format(';%s*$', blank) then ';' end
+    )
   end;
   execute format('%s as %L', left(definition, strpos(definition, E'\nAS $')), body);
 end $$;
@@ -144,7 +154,9 @@ begin
   where f.signature = install_function_guard.signature;
 
   perform postern_private.insert_guard(signature);
-  execute format('grant usage on schema %s to postern_app', (postern_private.find_function(signature)).pronamespace::regnamespace);
+  execute format(
+    'grant usage on schema %s to postern_app', (postern_private.find_function(signature)).pronamespace::regnamespace
+  );
   execute format('grant execute on function %s to postern_app', signature);
 end $$;
 
@@ -155,7 +167,9 @@ declare
 begin
   -- A function that came back with other arguments must not come back open.
   for gone in
-    delete from postern_private.protected_functions f where postern_private.signature_id(f.signature) is null returning f.signature
+    delete from postern_private.protected_functions f
+    where postern_private.signature_id(f.signature) is null
+    returning f.signature
   loop
     insert into postern_private.protected_functions (signature)
     select p.oid::regprocedure::text
@@ -168,7 +182,8 @@ begin
   from unnest(array(select f.signature from postern_private.protected_functions f)) as signature;
 end $$;
 
-create or replace function postern_private.add_function_rule(function_id oid, effect text, source text, name text) returns text
+create or replace function postern_private.add_function_rule(function_id oid, effect text, source text, name text)
+returns text
 language plpgsql set search_path = '' as $$
 declare
   rule postern_private.rules;

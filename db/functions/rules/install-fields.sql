@@ -55,19 +55,21 @@ language plpgsql as $$
 declare
   key text[] := postern_private.primary_key(protected.table_id);
   condition text := postern_private.field_sql(protected.table_id, 'list', column_name);
-  uses text[] := postern_private.qualified(protected.alias, key || column_name) || array(
-    select used
-    from unnest(postern_private.qualified(protected.alias, postern_private.column_names(protected.table_id))) as used
-    where strpos(condition, used) > 0
+  judged text[] := array(
+    select name
+    from unnest(postern_private.column_names(protected.table_id)) as name
+    where strpos(condition, format('%I.%I', protected.alias, name)) > 0
   );
+  -- Rules that read no hidden column judge the caller's own copy of the row, which saves fetching what they hide.
+  alias text := case when judged && postern_private.masked_columns(protected.table_id) then protected.alias else 'hidden_row' end;
 begin
   return format(
     '(select %1$I.%2$I from %3$s as %1$I where (%4$s) = (%5$s) and %6$s) as %2$I',
-    protected.alias,
+    alias,
     column_name,
-    postern_private.owner_view(protected.table_id, protected.alias, uses),
-    array_to_string(postern_private.qualified(protected.alias, key), ', '),
-    array_to_string(postern_private.qualified('visible_row', key), ', '),
+    postern_private.owner_view(protected.table_id, alias, postern_private.qualified(alias, key || column_name || judged)),
+    array_to_string(postern_private.qualified(alias, key), ', '),
+    array_to_string(postern_private.qualified('visible_key', key), ', '),
     condition
   );
 end $$;
@@ -87,16 +89,17 @@ begin
   end if;
 
   select format(
-    'view %s with (security_invoker) as select %s from %s as visible_row',
+    'view %s with (security_invoker) as select %s from %s, lateral (select %s) as visible_key',
     view_name,
     string_agg(
       case
         when name = any (masked) then postern_private.masked_value_sql(protected, name)
-        else format('visible_row.%I', name)
+        else format('%I.%I', protected.alias, name)
       end,
       ', '
     ),
-    table_id
+    table_id,
+    array_to_string(postern_private.qualified(protected.alias, postern_private.primary_key(table_id)), ', ')
   )
   into definition
   from unnest(postern_private.column_names(table_id)) as name;
@@ -123,7 +126,9 @@ begin
   for field in
     select r.column_name as name, bool_or(r.effect = 'force') as is_forced
     from postern_private.rules r
-    where r.table_id = protected.table_id and r.column_name is not null and ('update' = any (r.actions) or r.effect = 'force')
+    where r.table_id = protected.table_id and r.column_name is not null and (
+      'update' = any (r.actions) or r.effect = 'force'
+    )
     group by r.column_name
   loop
     perform postern_private.create_check(
@@ -169,7 +174,9 @@ begin
   );
 end $$;
 
-create or replace function postern.allow_field(table_name regclass, column_name text, action text, rule text, name text default null)
+create or replace function postern.allow_field(
+  table_name regclass, column_name text, action text, rule text, name text default null
+)
 returns text
 language sql as $$
   select postern_private.add_field_rule(table_name, column_name, 'allow', action, rule, name);
@@ -177,7 +184,9 @@ $$;
 
 comment on function postern.allow_field is 'Lets a column be read or updated only where one of its allow rules is true.';
 
-create or replace function postern.deny_field(table_name regclass, column_name text, action text, rule text, name text default null)
+create or replace function postern.deny_field(
+  table_name regclass, column_name text, action text, rule text, name text default null
+)
 returns text
 language sql as $$
   select postern_private.add_field_rule(table_name, column_name, 'deny', action, rule, name);

@@ -8,7 +8,10 @@ return nullif(current_setting(setting, true), '')::jsonb -> table_name ->> colum
 -- The table's name as the settings have it: schema.table, without quotes.
 create or replace function postern_private.lookup_name(table_id regclass) returns text
 language sql stable as $$
-  select n.nspname || '.' || c.relname from pg_class c join pg_namespace n on n.oid = c.relnamespace where c.oid = table_id;
+  select n.nspname || '.' || c.relname
+  from pg_class c
+  join pg_namespace n on n.oid = c.relnamespace
+  where c.oid = table_id;
 $$;
 
 create or replace function postern_private.looked_up_sql(table_id regclass) returns text
@@ -41,7 +44,13 @@ declare
     )
   );
 begin
-  perform set_config('postern.lookup', jsonb_build_object(postern_private.lookup_name(table_name), primary_key)::text, true);
+  if primary_key = '{}' then
+    perform postern_private.fail_field('table_name', 'must have a primary key');
+  end if;
+
+  perform set_config(
+    'postern.lookup', jsonb_build_object(postern_private.lookup_name(table_name), primary_key)::text, true
+  );
   return primary_key;
 end $$;
 

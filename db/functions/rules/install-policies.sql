@@ -1,6 +1,7 @@
 -- Assembles compiled rules into conditions, and those into policies.
 
-create or replace function postern_private.allows_sql(table_id regclass, action text, column_name text default null) returns text
+create or replace function postern_private.allows_sql(table_id regclass, action text, column_name text default null)
+returns text
 language plpgsql stable as $$
 begin
   return (
@@ -11,7 +12,8 @@ begin
   );
 end $$;
 
-create or replace function postern_private.denies_sql(table_id regclass, action text, column_name text default null) returns text
+create or replace function postern_private.denies_sql(table_id regclass, action text, column_name text default null)
+returns text
 language plpgsql stable as $$
 begin
   return (
@@ -50,7 +52,8 @@ language sql stable as $$
 $$;
 
 -- The whole condition for an action on a row.
-create or replace function postern_private.action_sql(protected postern_private.protected_tables, action text) returns text
+create or replace function postern_private.action_sql(protected postern_private.protected_tables, action text)
+returns text
 language sql stable as $$
   select postern_private.all_of(
     postern_private.scope_sql(protected, action), postern_private.rules_sql(protected.table_id, action)
@@ -111,13 +114,15 @@ begin
   end loop;
 end $$;
 
-create or replace function postern_private.install_action(protected postern_private.protected_tables, action text) returns void
+create or replace function postern_private.install_action(protected postern_private.protected_tables, action text)
+returns void
 language plpgsql as $$
 declare
   table_id regclass := protected.table_id;
   label text := replace(action, 'list', 'read');
   command text := case action when 'list' then 'select' when 'create' then 'insert' else action end;
   allows text := postern_private.allows_sql(table_id, action);
+  has_post_update boolean := postern_private.allows_sql(table_id, 'post-update') is not null;
   rule postern_private.rules;
 begin
   if protected.has_global_rows then
@@ -126,19 +131,26 @@ begin
     );
   end if;
 
-  -- A deny on update judges the row as it was, so it has nothing to say of the result.
+  -- A deny on update judges the row as it was, so it has nothing to say of the result. A restrictive node does.
   for rule in
     select * from postern_private.rules r
     where r.table_id = protected.table_id and r.column_name is null and r.effect = 'deny'
       and r.actions @> case action when 'list' then '{list,detail}' else array[action] end
   loop
     perform postern_private.create_policy(
-      table_id, format('deny_%s_%s', label, rule.name), 'restrictive', command, rule.sql, case action when 'update' then 'true' end
+      table_id,
+      format('deny_%s_%s', label, regexp_replace(rule.name, format('^deny_%s_(?=[0-9a-f]{8}$)', label), '')),
+      'restrictive',
+      command,
+      rule.sql,
+      case when action = 'update' and (has_post_update or postern_private.effect_label(rule) = 'deny') then 'true' end
     );
   end loop;
 
   if action = 'list' and postern_private.splits_read(table_id) then
-    perform postern_private.create_policy(table_id, 'allow_read', 'permissive', command, postern_private.select_sql(table_id));
+    perform postern_private.create_policy(
+      table_id, 'allow_read', 'permissive', command, postern_private.select_sql(table_id)
+    );
   elsif allows is not null then
     -- The planner discards "true or ...". It is there so that DROP ... CASCADE cannot take a deny and leave the allows.
     perform postern_private.create_policy(
@@ -151,9 +163,7 @@ begin
         '(true or ' || postern_private.denies_sql(table_id, action) || ')',
         case action when 'create' then postern_private.forced_sql(table_id) end
       ),
-      case when action = 'update' then
-        case when postern_private.allows_sql(table_id, 'post-update') is null then allows else 'true' end
-      end
+      case when action <> 'update' then null when has_post_update then 'true' else allows end
     );
   end if;
 end $$;

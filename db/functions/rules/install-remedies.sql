@@ -57,7 +57,10 @@ declare
 begin
   if postern_private.allows_sql(table_id, 'create') is not null then
     perform postern_private.create_policy(table_id, 'visible_create', 'restrictive', 'insert', format(
-      'not %s or %s or %s', format(is_insert, table_id, '\mreturning\M'), is_visible, format(refuse, table_id, 'returning')
+      'not %s or %s or %s',
+      format(is_insert, table_id, '\mreturning\M'),
+      is_visible,
+      format(refuse, table_id, 'returning')
     ));
     perform postern_private.create_policy(
       table_id,
@@ -77,7 +80,12 @@ begin
 
   if postern_private.allows_sql(table_id, 'update') is not null then
     perform postern_private.create_policy(
-      table_id, 'visible_update', 'restrictive', 'update', 'true', format('%s or %s', is_visible, format(refuse, table_id, 'hidden'))
+      table_id,
+      'visible_update',
+      'restrictive',
+      'update',
+      'true',
+      format('%s or %s', is_visible, format(refuse, table_id, 'hidden'))
     );
   end if;
 end $$;

@@ -84,7 +84,9 @@ declare
   expression text;
 begin
   for name in
-    select t.tgname from pg_trigger t where t.tgrelid = protected.table_id and t.tgname ^@ 'postern_rule_' and t.tgparentid = 0
+    select t.tgname
+    from pg_trigger t
+    where t.tgrelid = protected.table_id and t.tgname ^@ 'postern_rule_' and t.tgparentid = 0
   loop
     execute format('drop trigger %I on %s', name, protected.table_id);
   end loop;
@@ -103,14 +105,19 @@ begin
 end $$;
 
 -- The column default tells clients that the column is optional. The trigger also covers an explicit null.
-create or replace function postern_private.install_default(table_id regclass, column_name text, sql text, is_forced boolean)
+create or replace function postern_private.install_default(
+  table_id regclass, column_name text, sql text, is_forced boolean
+)
 returns void
 language plpgsql as $$
 declare
   displaced text := postern_private.column_default(table_id, column_name);
 begin
   execute format(
-    'alter table %s alter %I set default %s', table_id, column_name, coalesce(format('coalesce(%s, ', sql) || displaced || ')', sql)
+    'alter table %s alter %I set default %s',
+    table_id,
+    column_name,
+    coalesce(format('coalesce(%s, ', sql) || displaced || ')', sql)
   );
 
   update postern_private.protected_tables t
@@ -166,7 +173,9 @@ begin
   perform postern_private.install_field_checks(protected);
 end $$;
 
-create or replace function postern.default_from(table_name regclass, column_name text, value text, force boolean default false)
+create or replace function postern.default_from(
+  table_name regclass, column_name text, value text, force boolean default false
+)
 returns text
 language sql as $$
   select postern_private.add_table_rule(

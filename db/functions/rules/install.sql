@@ -51,7 +51,8 @@ begin
 end $$;
 
 -- Compiles a rule that was sound when it was saved. If it no longer is, the schema has changed under it.
-create or replace function postern_private.recompile(rule postern_private.rules, for_policy boolean) returns postern_private.rules
+create or replace function postern_private.recompile(rule postern_private.rules, for_policy boolean)
+returns postern_private.rules
 language plpgsql as $$
 begin
   return postern_private.compile_rule(rule, for_policy);
@@ -78,7 +79,11 @@ language sql stable set search_path = '' set timezone = 'UTC' set datestyle = 'I
     from pg_policy p
     where p.polrelid = table_id and postern_private.is_compiled_policy(p.polname)
     union all
-    select concat(t.tgname, t.tgenabled) from pg_trigger t where t.tgrelid = table_id and t.tgname ^@ 'postern_rule_'
+    select concat(t.tgname, t.tgenabled, coalesce(pg_get_function_sqlbody(f.oid), f.prosrc))
+    from pg_trigger t
+    join pg_proc called on called.oid = t.tgfoid
+    join pg_proc f on f.proname = called.proname and f.pronamespace = called.pronamespace
+    where t.tgrelid = table_id and t.tgname ^@ 'postern_rule_'
     union all
     select 'forced' from pg_class c where c.oid = table_id and c.relforcerowsecurity
     union all
@@ -91,6 +96,28 @@ language sql stable set search_path = '' set timezone = 'UTC' set datestyle = 'I
       else has_column_privilege('postern_app', table_id, name, 'select')
     end
   ) as parts (part);
+$$;
+
+-- Everything that decides what a table's compiled rules install, Postern's own code included.
+create or replace function postern_private.source_digest(protected postern_private.protected_tables) returns text
+language sql stable as $$
+  select md5(jsonb_build_array(
+    (select i.value from postern_private.installation i where i.name = 'engine_checksum'),
+    protected.table_id,
+    protected.tenant_column,
+    protected.has_global_rows,
+    postern_private.primary_key(protected.table_id),
+    array(
+      select concat_ws(' ', name, postern_private.column_default(protected.table_id, name))
+      from unnest(postern_private.column_names(protected.table_id)) as name
+    ),
+    array(
+      select jsonb_build_array(r.name, r.effect, r.actions, r.column_name, r.sql)
+      from postern_private.rules r
+      where r.table_id = protected.table_id
+      order by r.id
+    )
+  )::text);
 $$;
 
 create or replace function postern_private.install_table(protected postern_private.protected_tables) returns void
@@ -115,6 +142,17 @@ begin
   end loop;
 
   perform postern_private.install_grants(protected.table_id);
+
+  -- The rest locks the table against all use, so it is skipped when it would change nothing.
+  if exists (
+    select from postern_private.protected_tables t
+    where t.table_id = protected.table_id
+      and t.source_digest = postern_private.source_digest(t)
+      and t.installed_digest = postern_private.table_digest(t.table_id)
+  ) then
+    return;
+  end if;
+
   perform postern_private.install_policies(protected);
   perform postern_private.install_triggers(protected);
   perform postern_private.install_masked_view(protected);
@@ -125,7 +163,7 @@ begin
   where d.table_id = protected.table_id and d.columns <@ postern_private.column_names(d.table_id);
 
   update postern_private.protected_tables t
-  set installed_digest = postern_private.table_digest(t.table_id)
+  set source_digest = postern_private.source_digest(t), installed_digest = postern_private.table_digest(t.table_id)
   where t.table_id = protected.table_id;
 end $$;
 
@@ -134,7 +172,9 @@ create or replace function postern_private.drop_unused_objects() returns void
 language plpgsql as $$
 declare
   unused text;
-  compiled_sql text := (select coalesce(string_agg(r.sql, ' '), '') from postern_private.rules r where r.sql ~ 'postern_rules');
+  compiled_sql text := (
+    select coalesce(string_agg(r.sql, ' '), '') from postern_private.rules r where r.sql ~ 'postern_rules'
+  );
 begin
   select string_agg(p.oid::regprocedure::text, ', ') into unused
   from pg_proc p
@@ -188,7 +228,7 @@ create or replace function postern.refresh_rules() returns void
 language plpgsql set search_path = '' as $$
 begin
   perform pg_advisory_xact_lock(hashtextextended('postern rules', 0));
-  update postern_private.protected_tables set is_stale = true;
+  update postern_private.protected_tables set is_stale = true, source_digest = null;
   perform postern_private.install_rules();
   perform postern_private.install_function_guards();
 end $$;
@@ -204,7 +244,7 @@ begin
   perform postern_private.forget_dropped_tables();
   update postern_private.rules set sql = null where table_id is not null;
 
-  for protected in update postern_private.protected_tables set is_stale = true returning * loop
+  for protected in update postern_private.protected_tables set is_stale = true, source_digest = null returning * loop
     perform postern_private.drop_policies(protected.table_id);
     perform postern_private.create_policy(protected.table_id, 'scope', 'restrictive', 'all', 'false');
     perform postern_private.drop_triggers(protected);

@@ -16,14 +16,16 @@ language sql immutable as $$
     'AuthzRelatedEntityMembership', membership || related,
     'AuthzPeerOwnership', membership || '{"owner_field": null}',
     'AuthzRelatedPeerOwnership', membership || related,
-    'AuthzOrgHierarchy', '{"direction": "down", "anchor_field": null, "entity_field": "entity_id", "max_depth": 0}'::jsonb,
+    'AuthzOrgHierarchy',
+    '{"direction": "down", "anchor_field": null, "entity_field": "entity_id", "max_depth": 0}'::jsonb,
     'AuthzTemporal',
       '{"valid_from_field": "", "valid_until_field": "", "valid_from_inclusive": true, "valid_until_inclusive": false}'::jsonb,
     'AuthzPublishable',
       '{"is_published_field": "is_published", "published_at_field": "published_at", "require_published_at": true}'::jsonb,
     'AuthzMemberList', '{"array_field": null}'::jsonb,
     'AuthzRelatedMemberList',
-      '{"owned_schema": null, "owned_table": null, "owned_table_key": null, "owned_table_ref_key": null, "this_object_key": null}'::jsonb,
+      '{"owned_schema": null, "owned_table": null, "owned_table_key": null,
+        "owned_table_ref_key": null, "this_object_key": null}'::jsonb,
     'AuthzAllowAll', '{}'::jsonb,
     'AuthzDenyAll', '{}'::jsonb,
     'BoolExpr', '{"boolop": null, "args": null}'::jsonb
@@ -51,7 +53,9 @@ begin
     select e.key, e.value into kind, keys from jsonb_each(node) e where node - e.key = '{}';
   end if;
   if jsonb_typeof(keys) is distinct from 'object' then
-    perform postern_private.refuse_node('A policy node is an object with one key', 'Write {"AuthzAllowAll": {}}, for example.');
+    perform postern_private.refuse_node(
+      'A policy node is an object with one key', 'Write {"AuthzAllowAll": {}}, for example.'
+    );
   elsif not kinds ? kind then
     perform postern_private.refuse_node(
       format('There is no policy node %s', kind), postern_private.suggestion(kind, array(select jsonb_object_keys(kinds)))
@@ -68,12 +72,18 @@ begin
 
     if not kinds -> kind ? key then
       perform postern_private.refuse_node(
-        format('%s has no key %s', kind, key), postern_private.suggestion(key, array(select jsonb_object_keys(kinds -> kind)))
+        format('%s has no key %s', kind, key), postern_private.suggestion(
+          key, array(select jsonb_object_keys(kinds -> kind))
+        )
       );
     elsif value = 'null' or (value in ('[]', '""') and keys ? key and key <> 'permissions') then
       perform postern_private.refuse_node(format('%s needs %s', kind, key));
-    elsif jsonb_typeof(value) <> wanted or (wanted = 'array' and key <> 'args' and value @? 'strict $[*] ? (@.type() != "string")') then
-      perform postern_private.refuse_node(format('%s of %s must be a JSON %s', key, kind, replace(wanted, 'array', 'array of names')));
+    elsif jsonb_typeof(value) <> wanted
+      or (wanted = 'array' and key <> 'args' and value @? 'strict $[*] ? (@.type() != "string")')
+    then
+      perform postern_private.refuse_node(
+        format('%s of %s must be a JSON %s', key, kind, replace(wanted, 'array', 'array of names'))
+      );
     elsif key = 'max_depth' and keys ? key and value::text !~ '^[1-9][0-9]{0,2}$' then
       perform postern_private.refuse_node('max_depth must be from 1 to 999');
     end if;
@@ -112,13 +122,18 @@ begin
     'op', op,
     'kind', kind,
     'permissions', array_remove(postern_private.text_array(keys -> 'permissions') || (keys ->> 'permission'), ''),
-    'roles', case when keys -> 'is_owner' = 'true' then '["owner"]' when keys -> 'is_admin' = 'true' then '["owner", "admin"]' end::jsonb,
+    'roles', case
+      when keys -> 'is_owner' = 'true' then '["owner"]'
+      when keys -> 'is_admin' = 'true' then '["owner", "admin"]'
+    end::jsonb,
     'args', case when column_name is null then '{}' else array[postern_private.column_node(column_name)] end
   );
 end $$;
 
 -- "Some row of that table whose column equals this row's", which needs no foreign key.
-create or replace function postern_private.joined_node(schema_name text, table_name text, related text, own text, condition jsonb)
+create or replace function postern_private.joined_node(
+  schema_name text, table_name text, related text, own text, condition jsonb
+)
 returns jsonb
 language sql immutable as $$
   select jsonb_build_object('op', 'some', 'args', array[
@@ -145,7 +160,9 @@ begin
       return postern_private.parse_rule((kind = 'AuthzAllowAll')::text);
     when 'AuthzDirectOwner', 'AuthzDirectOwnerAny' then
       return postern_private.parse_rule(string_agg(postern_private.backticked(name) || ' == auth.id', ' || '))
-      from jsonb_array_elements_text(coalesce(keys -> 'entity_fields', jsonb_build_array(keys -> 'entity_field'))) as name;
+      from jsonb_array_elements_text(
+        coalesce(keys -> 'entity_fields', jsonb_build_array(keys -> 'entity_field'))
+      ) as name;
     when 'AuthzMembership', 'AuthzEntityMembership', 'AuthzPeerOwnership' then
       return postern_private.membership_node(op, keys, coalesce(keys ->> 'entity_field', keys ->> 'owner_field'));
     when 'AuthzRelatedEntityMembership', 'AuthzRelatedPeerOwnership' then
@@ -158,7 +175,8 @@ begin
         'op', 'hierarchy',
         'goes_down', lower(keys ->> 'direction') = 'down',
         'max_depth', nullif(keys -> 'max_depth', '0'),
-        'args', array[postern_private.column_node(keys ->> 'entity_field'), postern_private.column_node(keys ->> 'anchor_field')]
+        'args',
+        array[postern_private.column_node(keys ->> 'entity_field'), postern_private.column_node(keys ->> 'anchor_field')]
       );
     when 'AuthzTemporal' then
       return postern_private.parse_rule(concat_ws(
@@ -191,7 +209,11 @@ language plpgsql stable as $$
 declare
   entry record := postern_private.read_node(node);
   span jsonb := to_jsonb(array[strpos(source, node::text), strpos(source, node::text) + length(node::text)]);
-  op text := case upper(entry.keys ->> 'boolop') when 'AND_EXPR' then 'and' when 'OR_EXPR' then 'or' when 'NOT_EXPR' then 'not' end;
+  op text := case upper(entry.keys ->> 'boolop')
+    when 'AND_EXPR' then 'and'
+    when 'OR_EXPR' then 'or'
+    when 'NOT_EXPR' then 'not'
+  end;
   arguments jsonb[] := '{}';
 begin
   if entry.kind <> 'BoolExpr' then

@@ -38,7 +38,9 @@ begin
       when piece ~ '^[''"]' then
         jsonb_build_object('kind', 'literal', 'value', regexp_replace(inside, '\\([\\''"])', '\1', 'g'))
       when piece ~ '^-?[0-9]' or piece in ('true', 'false', 'null') then
-        jsonb_build_object('kind', 'literal', 'value', case when piece ~ '[0-9]' then to_jsonb(piece::numeric) else piece::jsonb end)
+        jsonb_build_object(
+          'kind', 'literal', 'value', case when piece ~ '[0-9]' then to_jsonb(piece::numeric) else piece::jsonb end
+        )
       when piece ~ '^`' then
         jsonb_build_object('kind', 'name', 'value', replace(inside, '``', '`'), 'is_quoted', true)
       when piece ~ format('^[%s]', letter) then

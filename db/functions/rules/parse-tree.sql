@@ -201,7 +201,9 @@ begin
     elsif kind = '[' then
       token := tokens[cursor + 1];
       cursor := cursor + 2;
-      operands[height] := postern_private.extend_path(operands[height], postern_private.token_step(token), tokens[cursor]);
+      operands[height] := postern_private.extend_path(
+        operands[height], postern_private.token_step(token), tokens[cursor]
+      );
       if tokens[cursor] ->> 'kind' <> ']' or token ->> 'kind' <> 'literal' then
         perform postern_private.refuse_token(token, 'an index from 0, or a key in quotes, and then ]');
       end if;
@@ -215,7 +217,9 @@ begin
 
       while (operators[waiting] ->> 'precedence')::integer > precedence loop
         base := operators[waiting] ->> 'base';
-        operands[base + 1] := postern_private.finish_node(operators[waiting], operands[base + 1:height], operands[height]);
+        operands[base + 1] := postern_private.finish_node(
+          operators[waiting], operands[base + 1:height], operands[height]
+        );
         height := base + 1;
         waiting := waiting - 1;
       end loop;

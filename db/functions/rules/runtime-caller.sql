@@ -47,7 +47,9 @@ declare
 begin
   if kind = 'group' then
     return array(
-      select m.group_id from postern_public.group_members m where m.principal_id = caller_id and m.organization_id = any (ids)
+      select m.group_id
+      from postern_public.group_members m
+      where m.principal_id = caller_id and m.organization_id = any (ids)
     );
   elsif caller_id is null
     or context ? 'bound_organization_id'

@@ -18,7 +18,8 @@ begin
   return jsonb_build_object(primary_key[1], key);
 end $$;
 
-create or replace function postern_private.stored_row_sql(protected postern_private.protected_tables, key jsonb) returns text
+create or replace function postern_private.stored_row_sql(protected postern_private.protected_tables, key jsonb)
+returns text
 language plpgsql stable as $$
 declare
   columns text[];
@@ -44,14 +45,17 @@ begin
 end $$;
 
 -- The row that an insert of these values would make, but for defaults that would change something, as nextval does.
-create or replace function postern_private.proposed_row_sql(protected postern_private.protected_tables, given jsonb) returns text
+create or replace function postern_private.proposed_row_sql(protected postern_private.protected_tables, given jsonb)
+returns text
 language plpgsql stable as $$
 begin
   given := case when given is null then '{}' else postern_private.key_object(protected.table_id, given) end;
   perform postern_private.require_column(protected.table_id, jsonb_object_keys(given));
 
   return (
-    select format('(select %s) as %I', string_agg(format('(%s)::%s as %I', value, type, a.attname), ', '), protected.alias)
+    select format(
+      '(select %s) as %I', string_agg(format('(%s)::%s as %I', value, type, a.attname), ', '), protected.alias
+    )
     from pg_attribute a
     left join pg_attrdef d on d.adrelid = a.attrelid and d.adnum = a.attnum and a.attgenerated = ''
     left join postern_private.rules r
@@ -60,7 +64,11 @@ begin
       coalesce(
         case when r.effect = 'force' then r.sql end,
         case when given ->> a.attname is not null then
-          format('select value from jsonb_to_record(%L) as given (value %s)', jsonb_build_object('value', given -> a.attname), type)
+          format(
+            'select value from jsonb_to_record(%L) as given (value %s)',
+            jsonb_build_object('value', given -> a.attname),
+            type
+          )
         end,
         r.sql,
         case when (not given ? a.attname or a.attname = protected.tenant_column) and not exists (
@@ -73,7 +81,8 @@ begin
   );
 end $$;
 
-create or replace function postern_private.row_sql(protected postern_private.protected_tables, action text, key jsonb) returns text
+create or replace function postern_private.row_sql(protected postern_private.protected_tables, action text, key jsonb)
+returns text
 language sql stable as $$
   select case action
     when 'create' then postern_private.proposed_row_sql(protected, key)
@@ -82,7 +91,9 @@ language sql stable as $$
 $$;
 
 -- The value of an expression for the row, or null when there is no such row.
-create or replace function postern_private.judge_row(protected postern_private.protected_tables, row_sql text, expression text)
+create or replace function postern_private.judge_row(
+  protected postern_private.protected_tables, row_sql text, expression text
+)
 returns jsonb
 language plpgsql stable as $$
 declare
@@ -110,19 +121,26 @@ begin
 end $$;
 
 -- A statement can only name a row that it sees, so nothing is allowed on a hidden one.
-create or replace function postern_private.visibility_sql(protected postern_private.protected_tables, action text) returns text
+create or replace function postern_private.visibility_sql(protected postern_private.protected_tables, action text)
+returns text
 language sql stable as $$
   select case when action in ('update', 'delete', 'share') then format(
-    '(%s or %s)', postern_private.rules_sql(protected.table_id, 'list'), postern_private.rules_sql(protected.table_id, 'detail')
+    '(%s or %s)',
+    postern_private.rules_sql(protected.table_id, 'list'),
+    postern_private.rules_sql(protected.table_id, 'detail')
   ) end;
 $$;
 
-create or replace function postern_private.verdict_sql(protected postern_private.protected_tables, action text) returns text
+create or replace function postern_private.verdict_sql(protected postern_private.protected_tables, action text)
+returns text
 language sql stable as $$
-  select postern_private.all_of(postern_private.action_sql(protected, action), postern_private.visibility_sql(protected, action));
+  select postern_private.all_of(
+    postern_private.action_sql(protected, action), postern_private.visibility_sql(protected, action)
+  );
 $$;
 
-create or replace function postern.can(table_name regclass, action text, key anycompatible default null::text) returns boolean
+create or replace function postern.can(table_name regclass, action text, key anycompatible default null::text)
+returns boolean
 language plpgsql stable security definer set search_path = '' as $$
 declare
   protected postern_private.protected_tables := postern_private.require_protected(table_name);

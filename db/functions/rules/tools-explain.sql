@@ -14,12 +14,16 @@ begin
     return context ->> 'organization_id';
   end if;
 
-  perform postern_private.fail('forbidden', 'Only the owner of the database, or an admin of the organization, may inspect rules.');
+  perform postern_private.fail(
+    'forbidden', 'Only the owner of the database, or an admin of the organization, may inspect rules.'
+  );
   return null;
 end $$;
 
 -- Refuses a row that is missing or not the caller's to inspect, alike. Returns the organization to judge it in.
-create or replace function postern_private.inspect_row(protected postern_private.protected_tables, action text, row_sql text)
+create or replace function postern_private.inspect_row(
+  protected postern_private.protected_tables, action text, row_sql text
+)
 returns uuid
 language plpgsql stable as $$
 declare
@@ -52,11 +56,15 @@ declare
     'home_id', principal.organization_id,
     'is_superadmin', exists (select from postern_private.superadmins a where a.principal_id = principal.id),
     'email', (
-      select e.address from postern_public.emails e where e.principal_id = principal.id and e.is_primary and e.verified_at is not null
+      select e.address
+      from postern_public.emails e
+      where e.principal_id = principal.id and e.is_primary and e.verified_at is not null
     )
   ));
 begin
-  perform postern_private.set_context(case when principal_id is null then '{"request": {"interface": "http"}}' else caller end);
+  perform postern_private.set_context(
+    case when principal_id is null then '{"request": {"interface": "http"}}' else caller end
+  );
   if principal_id is null then
     return null;
   elsif principal.blocked_at is not null then
@@ -140,7 +148,11 @@ begin
   if organization_id <> inspected_id or (principal_id is not null and not exists (
     select from postern_public.principals p
     where p.id = explain.principal_id
-      and (inspected_id is null or p.id in (select m.principal_id from postern_public.memberships m where m.organization_id = inspected_id))
+      and (
+        inspected_id is null or p.id in (
+          select m.principal_id from postern_public.memberships m where m.organization_id = inspected_id
+        )
+      )
   )) then
     perform postern_private.fail('user_not_found');
   end if;
@@ -155,14 +167,18 @@ begin
     else 'The row belongs to the caller''s organization.'
   end;
   verdict := decided_by is null
-    and postern_private.judge_row(protected, row_sql, postern_private.scope_sql(protected, judged) || ' is true') = 'true';
+    and postern_private.judge_row(
+      protected, row_sql, postern_private.scope_sql(protected, judged) || ' is true'
+    ) = 'true';
   return next;
 
   if postern_private.visibility_sql(protected, judged) is not null then
     name := 'visible';
     rule := 'The caller may read the row.';
     decided_by := null;
-    verdict := postern_private.judge_row(protected, row_sql, postern_private.visibility_sql(protected, judged) || ' is true');
+    verdict := postern_private.judge_row(
+      protected, row_sql, postern_private.visibility_sql(protected, judged) || ' is true'
+    );
     return next;
   end if;
 
@@ -231,7 +247,9 @@ language sql immutable as $$
 $$;
 
 create or replace function postern.rules(table_name regclass default null)
-returns table (target text, column_name text, name text, effect text, actions text, rule text, sql text, is_from_files boolean)
+returns table (
+  target text, column_name text, name text, effect text, actions text, rule text, sql text, is_from_files boolean
+)
 language plpgsql stable security definer set search_path = '' as $$
 begin
   perform postern_private.inspected_organization_id();

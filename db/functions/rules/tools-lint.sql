@@ -105,7 +105,9 @@ where r.tree @? 'strict $.** ? (@.leaf == "AuthzMembership" && @.kind != "app")'
   and (
     t.tenant_column is not null
     or postern_private.column_names(t.table_id) && '{organization_id,tenant_id,entity_id}'
-    or exists (select from pg_constraint k where k.conrelid = t.table_id and k.confrelid = 'postern_public.organizations'::regclass)
+    or exists (
+      select from pg_constraint k where k.conrelid = t.table_id and k.confrelid = 'postern_public.organizations'::regclass
+    )
   );
 
 create or replace view postern_private.lint_unbound_role as
@@ -163,7 +165,12 @@ where d.refclassid = 'pg_class'::regclass
     (d.classid = 'pg_policy'::regclass and d.objid in (select p.oid from pg_policy p where p.polcmd <> 'a'))
     or (
       d.classid = 'pg_rewrite'::regclass
-      and d.objid in (select w.oid from pg_rewrite w join pg_class v on v.oid = w.ev_class where v.relnamespace = 'postern_rules'::regnamespace)
+      and d.objid in (
+        select w.oid
+        from pg_rewrite w
+        join pg_class v on v.oid = w.ev_class
+        where v.relnamespace = 'postern_rules'::regnamespace
+      )
     )
   )
   and (
@@ -205,7 +212,9 @@ begin
     order by 1
   loop
     return query execute format(
-      'select %L::text, level, object, message, remedy from postern_private.%I order by object', substr(check_name, 6), check_name
+      'select %L::text, level, object, message, remedy from postern_private.%I order by object',
+      substr(check_name, 6),
+      check_name
     );
   end loop;
 end $$;

@@ -55,7 +55,8 @@ create table postern_private.protected_tables (
   alias text,
   -- The column defaults that rules displaced, by column.
   displaced_defaults jsonb not null default '{}',
-  -- A digest of everything compiled for it, by which lint tells drift.
+  -- Digests of what it was last compiled from, and of what that made. Lint tells drift by the second.
+  source_digest text,
   installed_digest text
 );
 
