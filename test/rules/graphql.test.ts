@@ -3,10 +3,10 @@ import { fileServer } from "../support/server.ts";
 import { ruleWorld } from "./world.ts";
 
 const { db, acme, ada, bob } = await ruleWorld(`
-  create domain app.amount as integer not null;
+  create domain app.remark as text not null;
   create table app.teams (id integer primary key, name text);
   create table app.employees (
-    id integer primary key, team_id integer references app.teams, person_id uuid, name text, salary app.amount
+    id integer primary key, team_id integer references app.teams, person_id uuid, name text, salary integer not null
   );
   create function app.employees_label(e app.employees) returns text language sql stable return e.name || ':' || coalesce(e.salary, 0);
   insert into app.teams values (1, 'Core');
@@ -16,11 +16,14 @@ const { db, acme, ada, bob } = await ruleWorld(`
   select postern.allow_field('app.employees', 'salary', 'read', 'person_id == auth.id');
   select postern.allow_field('app.employees', 'salary', 'update', 'hasRole("owner")');
 
-  create table app.posts (id serial primary key, slug text unique, author_id uuid, published boolean default false, note varchar(20));
+  create table app.posts (
+    id serial primary key, slug text unique, author_id uuid, published boolean default false, note app.remark, pin varchar(4)
+  );
   insert into app.posts (slug, author_id, published, note) values ('draft', :ada, false, 'n1'), ('news', :ada, true, 'n2');
   select postern.protect('app.posts'), postern.default_from('app.posts', 'author_id', 'auth.id');
   select postern.allow('app.posts', 'list,detail', 'published');
   select postern.allow('app.posts', 'detail,create,update,delete', 'author_id == auth.id');
+  select postern.deny_field('app.posts', 'pin', 'read', 'true');
   select postern.allow_field('app.posts', 'note', 'read', 'author_id == auth.id');
 
   create table app.reports (id serial primary key, body text);

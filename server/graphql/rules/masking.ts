@@ -49,7 +49,8 @@ export function maskingPlugin(surfaces: Record<string, Surface>, surfaceOf: Surf
           const surface = surfaces[`${pgClass.getNamespace()?.nspname}.${pgClass.relname}`];
           if (!surface?.masked_columns.includes(pgAttribute.attname)) return;
           attribute.notNull = false;
-          while (attribute.codec.notNull && attribute.codec.domainOfCodec) attribute.codec = attribute.codec.domainOfCodec;
+          while (attribute.codec.notNull && attribute.codec.domainOfCodec)
+            attribute.codec = attribute.codec.domainOfCodec;
           Object.assign(attribute.extensions ?? {}, { canSelect: true });
         },
         pgTables_PgResourceOptions(_info, { pgClass, resourceOptions }) {
