@@ -33,7 +33,7 @@ test("an app's tables, types and functions keep their names where Postern's are 
     posternCreateOrganization(input: {name: "New", slug: "new"}) { posternOrganization { slug } } }`);
 
   expect(data).toEqual({
-    organizations: { nodes: [{ motto: "Ours", role: "CHEF" }] },
+    organizations: { nodes: [{ motto: "Ours", role: "chef" }] },
     currentPrincipal: "the head teacher",
     posternOrganizations: { nodes: [{ slug }] },
     memberships: { totalCount: 0 },

@@ -49,8 +49,14 @@ end $$;
 create or replace function postern_private.admit(credential text, organization_id uuid, request jsonb) returns uuid
 language plpgsql as $$
 declare
-  caller jsonb := postern_private.identify(credential);
+  caller jsonb;
 begin
+  if starts_with(credential, 'psg_') then
+    perform postern_private.admit_guest(credential, request);
+    return null;
+  end if;
+  caller := postern_private.identify(credential);
+
   if (postern_private.pending_terms(caller)).id is not null then
     perform postern_private.fail('terms_not_accepted');
   elsif caller ->> 'method' = 'password' then

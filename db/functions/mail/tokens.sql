@@ -22,25 +22,30 @@ language sql stable as $$
   );
 $$;
 
--- The live token that this text stands for, or null. Forged, expired and used all look alike.
-create or replace function postern_private.find_token(token text, purpose text) returns postern_private.tokens
+-- The unused token that this text stands for, expired or not, or null.
+create or replace function postern_private.match_token(token text, purpose text) returns postern_private.tokens
 language plpgsql stable as $$
 declare
-  live postern_private.tokens;
+  matched postern_private.tokens;
 begin
   token := lower(postern_private.trim_spaces(token));
 
   if token ~ '^[0-9a-f]{96}$' then
-    select * into live
+    select * into matched
     from postern_private.tokens t
     where t.id = left(token, 32)::uuid
-      and t.purpose = find_token.purpose
+      and t.purpose = match_token.purpose
       and t.mac = postern_private.token_mac(t, decode(substr(token, 33), 'hex'))
-      and t.consumed_at is null
-      and t.expires_at > clock_timestamp();
+      and t.consumed_at is null;
   end if;
-  return live;
+  return matched;
 end $$;
+
+-- The live token that this text stands for, or null. Forged, expired and used all look alike.
+create or replace function postern_private.find_token(token text, purpose text) returns postern_private.tokens
+language sql stable as $$
+  select t.* from postern_private.match_token(token, purpose) t where t.expires_at > clock_timestamp();
+$$;
 
 -- The compare-and-swap: of any number of callers, one gets the row and the rest get null.
 create or replace function postern_private.consume_token(token_id uuid) returns postern_private.tokens

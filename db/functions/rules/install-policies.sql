@@ -29,8 +29,10 @@ language sql immutable as $$
   select '(' || coalesce(nullif(array_to_string(conditions, ' and '), ''), 'true') || ')';
 $$;
 
--- What must hold whatever the rules say. Only a signed-in caller has an organization, so that test is enough.
-create or replace function postern_private.scope_sql(protected postern_private.protected_tables, action text) returns text
+-- Only a signed-in caller has an organization, so that test is enough. A guest borrows their link's.
+create or replace function postern_private.tenant_sql(
+  protected postern_private.protected_tables, action text, admits_guests boolean
+) returns text
 language sql stable as $$
   select format(
     case
@@ -39,9 +41,37 @@ language sql stable as $$
       else '(%1$s = %2$s)'
     end,
     quote_ident(protected.alias) || '.' || quote_ident(protected.tenant_column),
-    '(select postern.organization_id())',
-    '(select postern_private.is_admitted())'
+    case
+      when admits_guests then format('(select coalesce(postern.organization_id(), (%s ->> ''organization_id'')::uuid))', share)
+      else '(select postern.organization_id())'
+    end,
+    format('(select postern_private.is_admitted()%s)', case when admits_guests then format(' or %s is not null', share) end)
+  )
+  from format('postern_private.guest_share(%L)', protected.table_id) as share;
+$$;
+
+-- What must hold whatever the rules say. The result of an update need not pass the guests' rules again.
+create or replace function postern_private.scope_sql(
+  protected postern_private.protected_tables, action text, is_result boolean default false
+) returns text
+language plpgsql stable as $$
+declare
+  guest_allows text := postern_private.guest_allows_sql(protected.table_id, action);
+begin
+  if guest_allows is null then
+    return postern_private.tenant_sql(protected, action, false);
+  end if;
+  return postern_private.all_of(
+    postern_private.tenant_sql(protected, action, true),
+    postern_private.guest_limit_sql(protected, case when not is_result then guest_allows end)
   );
+end $$;
+
+create or replace function postern_private.has_scope_per_action(protected postern_private.protected_tables)
+returns boolean
+language sql stable as $$
+  select protected.has_global_rows or bool_or(postern_private.guest_allows_sql(protected.table_id, action) is not null)
+  from unnest('{list,update,delete}'::text[]) as action;
 $$;
 
 create or replace function postern_private.rules_sql(table_id regclass, action text) returns text
@@ -125,9 +155,14 @@ declare
   has_post_update boolean := postern_private.allows_sql(table_id, 'post-update') is not null;
   rule postern_private.rules;
 begin
-  if protected.has_global_rows then
+  if postern_private.has_scope_per_action(protected) then
     perform postern_private.create_policy(
-      table_id, 'scope_' || label, 'restrictive', command, postern_private.scope_sql(protected, action)
+      table_id,
+      'scope_' || label,
+      'restrictive',
+      command,
+      postern_private.scope_sql(protected, action),
+      case action when 'update' then postern_private.scope_sql(protected, action, is_result => true) end
     );
   end if;
 
@@ -173,7 +208,7 @@ language plpgsql as $$
 begin
   perform postern_private.drop_policies(protected.table_id);
 
-  if not protected.has_global_rows then
+  if not postern_private.has_scope_per_action(protected) then
     perform postern_private.create_policy(
       protected.table_id, 'scope', 'restrictive', 'all', postern_private.scope_sql(protected, 'all')
     );

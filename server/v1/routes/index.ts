@@ -7,6 +7,7 @@ import { meRoutes } from "./me.ts";
 import { memberRoutes } from "./members.ts";
 import { organizationRoutes } from "./organizations.ts";
 import { roleRoutes } from "./roles.ts";
+import { shareLinkRoutes } from "./share-links.ts";
 import { signInPolicyRoutes } from "./sign-in-policy.ts";
 import { superadminRoutes } from "./superadmin.ts";
 
@@ -20,6 +21,7 @@ export const ROUTES: Route[] = [
   ...joiningRoutes,
   ...domainRoutes,
   ...apiKeyRoutes,
+  ...shareLinkRoutes,
   ...signInPolicyRoutes,
   ...superadminRoutes,
 ];
