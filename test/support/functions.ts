@@ -2,7 +2,7 @@ import { expect } from "vitest";
 
 /** The statement that calls a function of postern_public by named arguments. */
 export function statement(name, args = {}) {
-  const named = Object.keys(args).map((key, index) => `${key} => $${index + 1}`);
+  const named = Object.keys(args).map((key, index) => `"${key}" => $${index + 1}`);
   return [`select to_jsonb(result) from postern_public.${name}(${named.join(", ")}) result`, Object.values(args)];
 }
 
