@@ -1,4 +1,4 @@
-import { closed, each, forSignedIn } from "../access.ts";
+import { closed, each, forAnyone, forSignedIn } from "../access.ts";
 
 export async function furnish(db, victim) {
   const samples = { source_id: victim.owner.id, type: "confidential", target_id: crypto.randomUUID(), claims: {} };
@@ -12,6 +12,7 @@ export async function furnish(db, victim) {
 }
 
 export const operations = {
+  can: forAnyone({ args: ({ letter_id }) => ({ table: "public.letters", action: "read", key: letter_id }) }),
   relationships: forSignedIn(),
   ...each("relationship setMemberClaims", closed()),
   deleteRelationship: closed({ isUnaudited: true }),

@@ -18,6 +18,7 @@ export async function furnish(db, victim) {
 
 export const operations = {
   ...each("shareLinks listShareLinks", forSignedIn()),
-  ...each("shareLink revokeShareLink", closed()),
+  shareLink: closed({ args: ({ share_link_id }) => ({ id: share_link_id }) }),
+  revokeShareLink: closed(),
   createShareLink: closed({ args: ({ letter_id }) => ({ table: "public.letters", key: letter_id }) }),
 };
