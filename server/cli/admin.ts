@@ -1,16 +1,7 @@
 import type { Command } from "commander";
-import type { Pool } from "pg";
 import { call } from "../database/call.ts";
-import { requireMigrated } from "../migrate/engine.ts";
-import { withDatabase } from "./database.ts";
+import { withMigratedDatabase } from "./database.ts";
 import { formatTable } from "./table.ts";
-
-function withMigratedDatabase<T>(work: (pool: Pool) => Promise<T>): Promise<T> {
-  return withDatabase(async (pool) => {
-    await requireMigrated(pool);
-    return work(pool);
-  });
-}
 
 async function grant(email: string): Promise<void> {
   await withMigratedDatabase((pool) => call(pool, "postern.grant_superadmin", { email }));

@@ -1,6 +1,7 @@
 import type { Pool } from "pg";
 import { readConfig } from "../config.ts";
 import { openDatabase } from "../database/open.ts";
+import { requireMigrated } from "../migrate/engine.ts";
 
 /** For a command that uses the database and ends. It joins a running server's embedded database. */
 export async function withDatabase<T>(work: (pool: Pool) => Promise<T>): Promise<T> {
@@ -10,4 +11,11 @@ export async function withDatabase<T>(work: (pool: Pool) => Promise<T>): Promise
   } finally {
     await database.close();
   }
+}
+
+export function withMigratedDatabase<T>(work: (pool: Pool) => Promise<T>): Promise<T> {
+  return withDatabase(async (pool) => {
+    await requireMigrated(pool);
+    return work(pool);
+  });
 }

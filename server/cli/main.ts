@@ -6,6 +6,7 @@ import { fromDatabase, PosternError, SetupError } from "../errors.ts";
 import { describeDatabaseError } from "../migrate/sql-files.ts";
 import { packageVersion } from "../package-info.ts";
 import { addAdminCommands } from "./admin.ts";
+import { addImportCommand } from "./import.ts";
 import { addInitCommand } from "./init.ts";
 import { addRuleCommands } from "./rules.ts";
 import { addRunCommands } from "./run.ts";
@@ -22,6 +23,7 @@ addInitCommand(program);
 addSqlCommand(program);
 addRuleCommands(program);
 addAdminCommands(program);
+addImportCommand(program);
 
 function describe(error: unknown): string {
   if (error instanceof PosternError) return `${error.message} (${error.code})`;

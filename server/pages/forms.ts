@@ -34,14 +34,14 @@ const WORDING: Record<string, Record<string, string>> = {
   en: {
     email: "Enter an email address, such as name@example.com.",
     code: "Enter the six digits from the mail.",
-    password: "That password is too long, or does not meet the rules below.",
+    password: "That password does not meet the rules below.",
     new_password: "The new password must differ from the current one, and meet the rules below.",
   },
   nl: {
     email: "Vul een e-mailadres in, zoals naam@example.com.",
     code: "Vul de zes cijfers uit de mail in.",
     invalid_token: "Deze link of code klopt niet, is verlopen of is al gebruikt.",
-    password: "Dat wachtwoord is te lang, of voldoet niet aan de regels hieronder.",
+    password: "Dat wachtwoord voldoet niet aan de regels hieronder.",
     new_password: "Het nieuwe wachtwoord moet anders zijn dan het huidige, en aan de regels hieronder voldoen.",
     invalid_credentials: "Het e-mailadres of het wachtwoord klopt niet.",
     wrong_password: "Het huidige wachtwoord klopt niet.",

@@ -6,12 +6,13 @@ import { pageLanguage, translate } from "./language.ts";
 
 export interface PasswordRules {
   min_length: number;
+  max_length: number;
   classes: ("uppercase" | "lowercase" | "digit" | "special")[];
 }
 
 const TEXT = {
   en: {
-    length: (count: number) => `At least ${count} characters`,
+    length: (rules: PasswordRules) => `${rules.min_length} to ${rules.max_length} characters`,
     including: "with",
     uppercase: "a capital letter",
     lowercase: "a small letter",
@@ -19,7 +20,7 @@ const TEXT = {
     special: "a special character",
   },
   nl: {
-    length: (count: number) => `Minstens ${count} tekens`,
+    length: (rules: PasswordRules) => `${rules.min_length} tot ${rules.max_length} tekens`,
     including: "met",
     uppercase: "een hoofdletter",
     lowercase: "een kleine letter",
@@ -50,7 +51,7 @@ export function newPasswordField(request: Request, rules: PasswordRules, { name,
   return html`
     <label for="${name}">${label}</label>
     <input id="${name}" name="${name}" type="password" autocomplete="new-password" required ${description}>
-    <p class="hint" id="rules">${text.length(rules.min_length)}${classes && `, ${text.including} ${classes}`}.</p>`;
+    <p class="hint" id="rules">${text.length(rules)}${classes && `, ${text.including} ${classes}`}.</p>`;
 }
 
 /** Tells a password manager which account the form is about. */

@@ -177,7 +177,7 @@ export function showChangePassword(
         <button>${text.save}</button>
       </form>
       <p class="aside links">
-        ${hasPassword && html`<a href="${pathTo(request, "/auth/password/forgot", { email })}">${text.forgot}</a>`}
+        ${hasPassword && html`<a href="${pathTo(request, "/auth/password/forgot", { email, organization: brandOf(request)?.slug })}">${text.forgot}</a>`}
         <a href="${pathTo(request, wayOut)}">${label}</a>
       </p>`,
   });

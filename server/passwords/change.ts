@@ -19,6 +19,7 @@ import { mailQuietly, readNewPassword } from "./sign-in.ts";
 interface Subject {
   email: string;
   rules: PasswordRules;
+  brand: Brand | null;
 }
 
 type Change = Subject & { stored: StoredPassword | null; must_change: boolean | null };
@@ -29,7 +30,8 @@ function beginChange(request: Request): Promise<Change> {
 }
 
 async function showChange(response: Response, error?: PublicError): Promise<void> {
-  const { email, rules, stored, must_change } = await beginChange(response.req);
+  const { email, rules, stored, must_change, brand } = await beginChange(response.req);
+  setBrand(response.req, brand);
   showChangePassword(response, { email, rules, hasPassword: !!stored, mustChange: !!must_change }, error);
 }
 
@@ -37,7 +39,7 @@ async function showResetLink(response: Response, error?: PublicError): Promise<v
   const request = response.req;
   const token = optionalText(request, "token") ?? "";
   const { brand, ...link } = await asGateway(request, (client) =>
-    call<Subject & { brand: Brand | null }>(client, "postern_private.describe_reset_link", { token }),
+    call<Subject>(client, "postern_private.describe_reset_link", { token }),
   );
   setBrand(request, brand);
   showReset(response, { ...link, token }, error);

@@ -44,7 +44,8 @@ export async function matchPassword(password: string, stored: StoredPassword | n
   const spellings = new Set([normalize(password), ...(stored?.is_imported ? [password] : [])]);
   for (const spelling of spellings) {
     const matches = against.startsWith("$2") ? verifyBcrypt(spelling, against) : verifyArgon2(against, spelling);
-    if (await matches) return stored?.version ?? null;
+    // An imported hash that the library cannot decode matches nothing, and a reset replaces it.
+    if (await matches.catch(() => false)) return stored?.version ?? null;
   }
   return null;
 }

@@ -59,6 +59,7 @@ declare
 begin
   return jsonb_build_object(
     'email', postern_private.primary_address(user_id),
+    'brand', postern_private.branding(postern_private.home_of(user_id)),
     'stored', postern_private.stored_password(user_id),
     'must_change', (select p.must_change from postern_private.passwords p where p.principal_id = user_id),
     'rules', postern_private.password_rules(user_id, null)

@@ -32,6 +32,21 @@ create table postern_private.former_ids (
   former_id text not null
 );
 
+create type postern_private.imported_user as (
+  place integer,
+  line integer,
+  id uuid,
+  former_id text,
+  email text,
+  is_verified boolean,
+  password_hash text,
+  must_change_password boolean,
+  display_name text,
+  language text,
+  is_blocked boolean,
+  created_at timestamptz
+);
+
 -- What a reset or verification link stands for.
 create type postern_private.account_link as (
   token_id uuid,
