@@ -1,6 +1,7 @@
 import type { Pool } from "pg";
 import { call } from "../database/call.ts";
 import { withTransaction } from "../database/transaction.ts";
+import { SetupError } from "../errors.ts";
 import { readCsv } from "./csv.ts";
 import type { Entry } from "./entry.ts";
 import { readJson } from "./json.ts";
@@ -36,6 +37,7 @@ const BATCH_SIZE = 1000;
 async function readEntries(path: string, encoding: string | undefined): Promise<AsyncIterable<Entry>> {
   const [pieces, text] = await peek(streamText(path, encoding));
   const head = pieces.join("");
+  if (!head.trim()) throw new SetupError(`${path} is empty.`);
   return /^\s*[[{]/.test(head) ? readJson(text, head) : readCsv(text, head);
 }
 

@@ -1,9 +1,8 @@
 import { type Request, type Response, Router } from "express";
 import { call } from "../database/call.ts";
 import { PosternError } from "../errors.ts";
-import { readCredential } from "../http/credentials.ts";
 import { wantsPage } from "../http/errors.ts";
-import { asGateway, enter, type Work } from "../http/gate.ts";
+import { asGateway, asHolder } from "../http/gate.ts";
 import { optionalText, requiredText, requireUuid } from "../http/input.ts";
 import { pathTo, seeOther } from "../http/redirects.ts";
 import { type Brand, setBrand } from "../pages/brand.ts";
@@ -11,17 +10,9 @@ import { type Invitation, showDeclined, showInvitationLink, showOwnInvitation } 
 
 type Described = Invitation & { brand: Brand };
 
-/** A proxy may name the inviting organization in a header, and the invited person is not in it yet. */
-function asInvited<T>(request: Request, work: Work<T>): Promise<T> {
-  return enter(
-    request,
-    { credential: readCredential(request), organizationId: undefined, role: "postern_gateway" },
-    work,
-  );
-}
-
+// A proxy may name the inviting organization in a header, and the invited person is not in it yet.
 function findOwn(request: Request, invitationId: string): Promise<Described | null> {
-  return asInvited(request, (client) =>
+  return asHolder(request, (client) =>
     call(client, "postern_private.describe_own_invitation", { invitation_id: invitationId }),
   );
 }
@@ -72,14 +63,14 @@ export function invitationRoutes(): Router {
 
   router.post("/auth/invitations/:id/accept", async (request, response) => {
     const args = { invitation_id: invitationIdOf(request) };
-    const membership = await asInvited(request, (client) => call(client, "postern_private.accept_and_enter", args));
+    const membership = await asHolder(request, (client) => call(client, "postern_private.accept_and_enter", args));
     if (wantsPage(request)) seeOther(response, pathTo(request, "/"));
     else response.json(membership);
   });
 
   router.post("/auth/invitations/:id/decline", async (request, response) => {
     const args = { invitation_id: invitationIdOf(request) };
-    await asInvited(request, (client) => call(client, "postern_public.decline_invitation", args));
+    await asHolder(request, (client) => call(client, "postern_public.decline_invitation", args));
     answerDeclined(request, response);
   });
 
