@@ -13,6 +13,7 @@ import type { Services } from "../services.ts";
 import { sessionRoutes } from "../sessions/routes.ts";
 import { magicLinkRoutes } from "../sign-in/magic-link.ts";
 import { methodRoutes } from "../sign-in/methods.ts";
+import { signInPolicyPageRoutes } from "../sign-in/policy.ts";
 import { shareLinkRoutes } from "../sign-in/share-links.ts";
 import { invitationRoutes } from "../tenancy/invitations.ts";
 import { v1Routes } from "../v1/router.ts";
@@ -42,6 +43,7 @@ export async function createRouter(services: Services, standsAlone: boolean): Pr
   router.use(v1Routes(services));
   router.use(magicLinkRoutes());
   router.use(methodRoutes(), passwordSignInRoutes(), passwordChangeRoutes(), accountRoutes(), verifyEmailRoutes());
+  router.use(signInPolicyPageRoutes());
   router.use(sessionRoutes());
   router.use(termsRoutes());
   router.use(shareLinkRoutes());

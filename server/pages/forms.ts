@@ -47,6 +47,8 @@ const WORDING: Record<string, Record<string, string>> = {
     wrong_password: "Het huidige wachtwoord klopt niet.",
     account_locked: "Te veel foute wachtwoorden. Probeer het over 30 minuten weer, of stel het wachtwoord opnieuw in.",
     sign_in_method_not_allowed: "Deze organisatie staat die manier van inloggen niet toe.",
+    would_lock_out: "Zo sluit je jezelf buiten. Log in op een van de manieren die je houdt, en probeer het opnieuw.",
+    allowed_methods: "Kies minstens één manier waarop mensen kunnen inloggen.",
     session_not_found: "Deze sessie bestaat niet.",
     email_not_found: "Dit adres hoort niet bij je account.",
     email_not_verified: "Bevestig dit adres eerst.",

@@ -16,6 +16,7 @@ interface Organization {
   name: string;
   slug: string;
   is_current: boolean;
+  may_update: boolean;
 }
 
 const TEXT = {
@@ -31,6 +32,8 @@ const TEXT = {
     slug: "Short name for URLs",
     create: "Create organization",
     account: "Your account",
+    policy: "Sign-in policy",
+    signInTo: "Sign in to",
     explore: "Open GraphiQL",
     signOut: "Sign out",
   },
@@ -46,6 +49,8 @@ const TEXT = {
     slug: "Korte naam voor URL's",
     create: "Organisatie aanmaken",
     account: "Je account",
+    policy: "Inlogbeleid",
+    signInTo: "Log in bij",
     explore: "GraphiQL openen",
     signOut: "Uitloggen",
   },
@@ -70,12 +75,17 @@ async function showHome(response: Response, error?: PublicError): Promise<void> 
   const text = translate(request, TEXT);
   const { email, organizations } = await asCaller(request, async (client) => {
     const { rows } = await client.query<Organization>(
-      `select id, name, slug, id = (select postern.organization_id()) as is_current
+      `select id, name, slug, id = (select postern.organization_id()) as is_current,
+        (select postern.has_permission('organizations.update')) as may_update
       from postern_public.organizations order by name limit 200`,
     );
     return { email: await call<string>(client, "postern.email"), organizations: rows };
   });
   const list = html`<ul class="rows">${organizations.map((organization) => organizationRow(request, organization))}</ul>`;
+  const managed = organizations.find(({ is_current, may_update }) => is_current && may_update);
+  const refusing =
+    error?.code === "sign_in_method_not_allowed" &&
+    organizations.find(({ id }) => id === sentValue(request, "organization_id"));
   const hasGraphiql = !servicesOf(request).config.isProduction;
   sendPage(response, {
     title: text.title,
@@ -86,6 +96,7 @@ async function showHome(response: Response, error?: PublicError): Promise<void> 
       ${organizations.length > 0 ? list : html`<p class="empty">${text.none}</p>`}
       <h2>${text.newOrganization}</h2>
       ${errorNotice(request, error)}
+      ${refusing && html`<a class="button" href="${pathTo(request, "/auth/sign-in", { email, organization: refusing.slug })}">${text.signInTo} ${refusing.name}</a>`}
       <form method="post" action="${pathTo(request, "/home/organizations")}">
         <label for="name">${text.name}</label>
         <input id="name" name="name" required value="${sentValue(request, "name")}" ${invalidIf(error?.fields?.name)}>
@@ -96,6 +107,7 @@ async function showHome(response: Response, error?: PublicError): Promise<void> 
       </form>
       <div class="actions">
         <a href="${pathTo(request, "/auth/account")}">${text.account}</a>
+        ${managed && html`<a href="${pathTo(request, `/auth/organizations/${managed.id}/sign-in-policy`)}">${text.policy}</a>`}
         ${hasGraphiql && html`<a href="${pathTo(request, "/graphiql")}">${text.explore}</a>`}
         <form method="post" action="${pathTo(request, "/auth/logout")}"><button class="quiet">${text.signOut}</button></form>
       </div>`,

@@ -34,9 +34,13 @@ function ownOffers(request: Request): Offer[] {
 /** In the order of the page. */
 const SOURCES: ((request: Request) => Offer[] | Promise<Offer[]>)[] = [ownOffers];
 
+export async function listOffers(request: Request): Promise<Offer[]> {
+  return (await Promise.all(SOURCES.map((source) => source(request)))).flat();
+}
+
 /** The ways to sign in that the request's organization allows. */
 export async function findOffers(request: Request): Promise<Offer[]> {
-  const offers = (await Promise.all(SOURCES.map((source) => source(request)))).flat();
+  const offers = await listOffers(request);
   const organizationId = brandOf(request)?.id;
   if (!organizationId) return offers;
   const allowed = await call<string[]>(servicesOf(request).database.pool, "postern_private.offered_methods", {

@@ -62,12 +62,39 @@ describe.skipIf(!chromiumPath)("in Chromium", () => {
     expect(await heading(page)).toBe("Welkom");
   });
 
+  test("without JavaScript, an owner sets the sign-in policy, and a member is led to a method that it allows", async () => {
+    const acme = await db.organization();
+    const member = await server.signInWithCookie((await acme.add()).email);
+    const page = await openPage({ javaScriptEnabled: false });
+    await page.goto(`${server.url}/auth/login`);
+    await submit(page, { email: (await withPassword(acme.owner)).email, password: PASSWORD });
+    await follow(page, "Sign-in policy");
+
+    await page.getByLabel("A link by mail").check();
+    await page.getByLabel("Need a digit").check();
+    await press(page, "Save policy");
+    expect(await page.getByRole("alert").textContent()).toMatch(/would lock you out/);
+    await page.getByLabel("A link by mail").uncheck();
+    await page.getByLabel("Password", { exact: true }).check();
+    await press(page, "Save policy");
+
+    expect(
+      await db.one("select * from postern_private.sign_in_policies where organization_id = $1", [acme.id]),
+    ).toMatchObject({
+      allowed_methods: ["password"],
+      password_requires_digit: true,
+      password_requires_special: false,
+    });
+    const refused = await member.form("/home/switch-organization", { organization_id: acme.id });
+    expect([refused.status, refused.text]).toEqual([403, expect.stringContaining(`Sign in to ${acme.slug}`)]);
+  });
+
   test.each([
     ["en", "light", 1100, "The email address or the password is wrong."],
     ["nl", "dark", 360, "Het e-mailadres of het wachtwoord klopt niet."],
   ])("every page is accessible, in %s and the %s scheme", async (locale, colorScheme, width, wrong) => {
     const page = await openPage({ locale, colorScheme, viewport: { width, height: 700 } });
-    const { email, id } = await withPassword((await db.organization()).owner);
+    const { email, id, organizationId } = await withPassword((await db.organization()).owner);
     const faults = [];
     const check = async (name) => faults.push(...(await accessibilityFaults(page, `${name}-${locale}`)));
 
@@ -97,6 +124,8 @@ describe.skipIf(!chromiumPath)("in Chromium", () => {
     await page.locator("a.button").click();
     await submit(page, { email: `${locale}.work@example.test` });
     await check("account");
+    await page.goto(`${server.url}/auth/organizations/${organizationId}/sign-in-policy`);
+    await check("policy");
     await page.goto(`${server.url}/auth/reauthenticate`);
     await check("sign-in-again");
 
