@@ -56,6 +56,7 @@ export const VARIABLES = {
     listOf(matching(/^(?!postern$|postern_(private|public|jobs)$|pg_)/)),
   ),
   secret: variable("POSTERN_SECRET", "64 hex digits, as from `openssl rand -hex 32`", matching(/^[0-9a-f]{64}$/i)),
+  previousSecret: variable("POSTERN_PREVIOUS_SECRET", "64 hex digits", matching(/^[0-9a-f]{64}$/i)),
   smtpUrl: variable("SMTP_URL", "an smtp:// or smtps:// URL", (text) =>
     /^smtps?:\/\//i.test(text) && new URL(text).hostname ? text : undefined,
   ),
@@ -115,6 +116,7 @@ export interface Config {
   appName: string;
   schemas: string[];
   secret: string | undefined;
+  previousSecret: string | undefined;
   smtpUrl: string | undefined;
   mailFrom: string | undefined;
   trustedProxies: string[];
@@ -144,6 +146,7 @@ export function readConfig(env: Environment): Config {
     appName: read(env, VARIABLES.appName) ?? "Postern",
     schemas: read(env, VARIABLES.schemas) ?? ["app"],
     secret: read(env, VARIABLES.secret),
+    previousSecret: read(env, VARIABLES.previousSecret),
     smtpUrl: read(env, VARIABLES.smtpUrl),
     mailFrom: read(env, VARIABLES.mailFrom),
     trustedProxies: read(env, VARIABLES.trustedProxies) ?? [],

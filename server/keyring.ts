@@ -11,6 +11,8 @@ export interface Keyring {
   encrypt(plaintext: string, binding: string): Buffer;
   /** Throws when the secret or the binding differs. */
   decrypt(sealed: Buffer, binding: string): string;
+  /** The value under the current secret: `sealed` itself if it is already, and undefined if neither secret opens it. */
+  renew(sealed: Buffer, binding: string): Buffer | undefined;
   /** For a short code, which a plain hash would not hide. */
   digestCode(code: string): Buffer;
 }
@@ -18,22 +20,44 @@ export interface Keyring {
 const NONCE_BYTES = 12;
 const TAG_BYTES = 16;
 
-export function createKeyring(secret: string): Keyring {
-  const derive = (use: string): Buffer =>
-    Buffer.from(hkdfSync("sha256", Buffer.from(secret, "hex"), "postern", use, 32));
-  const encryptionKey = derive("encryption");
-  const codeKey = derive("codes");
+function derive(secret: string, use: string): Buffer {
+  return Buffer.from(hkdfSync("sha256", Buffer.from(secret, "hex"), "postern", use, 32));
+}
+
+function encrypt(key: Buffer, plaintext: string, binding: string): Buffer {
+  const nonce = randomBytes(NONCE_BYTES);
+  const cipher = createCipheriv("aes-256-gcm", key, nonce).setAAD(Buffer.from(binding));
+  return Buffer.concat([nonce, cipher.update(plaintext, "utf8"), cipher.final(), cipher.getAuthTag()]);
+}
+
+function tryDecrypt(key: Buffer | undefined, sealed: Buffer, binding: string): string | undefined {
+  if (!key) return undefined;
+  try {
+    const nonce = sealed.subarray(0, NONCE_BYTES);
+    const decipher = createDecipheriv("aes-256-gcm", key, nonce, { authTagLength: TAG_BYTES });
+    decipher.setAAD(Buffer.from(binding)).setAuthTag(sealed.subarray(-TAG_BYTES));
+    return Buffer.concat([decipher.update(sealed.subarray(NONCE_BYTES, -TAG_BYTES)), decipher.final()]).toString();
+  } catch {
+    return undefined;
+  }
+}
+
+/** What the previous secret encrypted still opens, but nothing new goes under it. */
+export function createKeyring(secret: string, previousSecret?: string): Keyring {
+  const key = derive(secret, "encryption");
+  const previousKey = previousSecret ? derive(previousSecret, "encryption") : undefined;
+  const codeKey = derive(secret, "codes");
   return {
-    encrypt(plaintext, binding) {
-      const nonce = randomBytes(NONCE_BYTES);
-      const cipher = createCipheriv("aes-256-gcm", encryptionKey, nonce).setAAD(Buffer.from(binding));
-      return Buffer.concat([nonce, cipher.update(plaintext, "utf8"), cipher.final(), cipher.getAuthTag()]);
-    },
+    encrypt: (plaintext, binding) => encrypt(key, plaintext, binding),
     decrypt(sealed, binding) {
-      const nonce = sealed.subarray(0, NONCE_BYTES);
-      const decipher = createDecipheriv("aes-256-gcm", encryptionKey, nonce, { authTagLength: TAG_BYTES });
-      decipher.setAAD(Buffer.from(binding)).setAuthTag(sealed.subarray(-TAG_BYTES));
-      return Buffer.concat([decipher.update(sealed.subarray(NONCE_BYTES, -TAG_BYTES)), decipher.final()]).toString();
+      const plaintext = tryDecrypt(key, sealed, binding) ?? tryDecrypt(previousKey, sealed, binding);
+      if (plaintext === undefined) throw new Error(`Cannot decrypt ${binding}: it was changed, or has another key.`);
+      return plaintext;
+    },
+    renew(sealed, binding) {
+      if (tryDecrypt(key, sealed, binding) !== undefined) return sealed;
+      const plaintext = tryDecrypt(previousKey, sealed, binding);
+      return plaintext === undefined ? undefined : encrypt(key, plaintext, binding);
     },
     digestCode: (code) => createHmac("sha256", codeKey).update(code).digest(),
   };
@@ -65,5 +89,5 @@ export function loadKeyring(config: Config): Keyring {
       `POSTERN_SECRET is required when NODE_ENV=production. It must be ${VARIABLES.secret.expected}.`,
     );
   }
-  return createKeyring(config.secret ?? generatedSecret(config.dataDir));
+  return createKeyring(config.secret ?? generatedSecret(config.dataDir), config.previousSecret);
 }

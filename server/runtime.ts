@@ -54,6 +54,7 @@ async function work(
     dnsServers: config.dnsServers,
     deliver: inbox?.deliver ?? smtpDelivery(config.smtpUrl as string, config.mailFrom, config.url),
     digestCode: keyring.digestCode,
+    cipher: keyring,
   });
   stops.push(stop);
   return inbox?.url;

@@ -1,6 +1,8 @@
+export { AUDIT_KEY_BINDING, type AuditKey, type Checkpoint, createAuditKey, ENTRY_FIELDS } from "./audit-chain.ts";
 export { lookUpTxt } from "./dns.ts";
 export { type Inbox, startInbox } from "./inbox.ts";
 export { installQueue } from "./queue.ts";
 export { startWorker } from "./run.ts";
 export { smtpDelivery } from "./smtp.ts";
+export { sealAuditLog } from "./tasks/audit-log.ts";
 export { BUILT_IN_LANGUAGES, findTemplateProblem } from "./templates.ts";

@@ -22,4 +22,6 @@ export interface WorkerOptions {
   dnsServers: string[];
   deliver: Deliver;
   digestCode(code: string): Buffer;
+  /** Encryption under POSTERN_SECRET. */
+  cipher: { encrypt(plaintext: string, binding: string): Buffer; decrypt(sealed: Buffer, binding: string): string };
 }

@@ -6,8 +6,10 @@ import { fromDatabase, PosternError, SetupError } from "../errors.ts";
 import { describeDatabaseError } from "../migrate/sql-files.ts";
 import { packageVersion } from "../package-info.ts";
 import { addAdminCommands } from "./admin.ts";
+import { addAuditCommands } from "./audit.ts";
 import { addImportCommand } from "./import.ts";
 import { addInitCommand } from "./init.ts";
+import { addKeysCommands } from "./keys.ts";
 import { addRuleCommands } from "./rules.ts";
 import { addRunCommands } from "./run.ts";
 import { addSqlCommand } from "./sql.ts";
@@ -24,6 +26,8 @@ addSqlCommand(program);
 addRuleCommands(program);
 addAdminCommands(program);
 addImportCommand(program);
+addAuditCommands(program);
+addKeysCommands(program);
 
 function describe(error: unknown): string {
   if (error instanceof PosternError) return `${error.message} (${error.code})`;

@@ -65,3 +65,9 @@ export function asHolder<T>(request: Request, work: Work<T>): Promise<T> {
   const credential = readCredential(request);
   return enter(request, { credential, organizationId: undefined, role: "postern_gateway" }, work);
 }
+
+/** The same, in one organization. */
+export function asGatewayIn<T>(request: Request, organizationId: unknown, work: Work<T>): Promise<T> {
+  const credential = readCredential(request);
+  return enter(request, { credential, organizationId: String(organizationId), role: "postern_gateway" }, work);
+}

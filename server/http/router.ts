@@ -2,6 +2,8 @@ import { join } from "node:path";
 import express, { type RequestHandler, Router } from "express";
 import { accountRoutes } from "../account/routes.ts";
 import { verifyEmailRoutes } from "../account/verify-email.ts";
+import { recordRefusedSignIn } from "../audit/refused-sign-ins.ts";
+import { accountDeletionRoutes } from "../erasure/routes.ts";
 import { PosternError } from "../errors.ts";
 import { graphqlRoutes } from "../graphql/routes.ts";
 import { termsRoutes } from "../identity/terms.ts";
@@ -48,6 +50,7 @@ export async function createRouter(services: Services, standsAlone: boolean): Pr
   router.use(termsRoutes());
   router.use(shareLinkRoutes());
   router.use(invitationRoutes());
+  router.use(accountDeletionRoutes());
 
   if (standsAlone) {
     router.use(homeRoutes());
@@ -55,7 +58,7 @@ export async function createRouter(services: Services, standsAlone: boolean): Pr
       throw new PosternError("not_found");
     });
   }
-  router.use(sendError);
+  router.use(recordRefusedSignIn, sendError);
   return (request, response, next) =>
     standsAlone || OWN_PATHS.test(request.path) ? router(request, response, next) : next();
 }

@@ -33,12 +33,14 @@ export function hidden(name: string, value: string | null | undefined): Html {
 const WORDING: Record<string, Record<string, string>> = {
   en: {
     email: "Enter an email address, such as name@example.com.",
+    confirmation: "To delete your account, type your own email address.",
     code: "Enter the six digits from the mail.",
     password: "That password does not meet the rules below.",
     new_password: "The new password must differ from the current one, and meet the rules below.",
   },
   nl: {
     email: "Vul een e-mailadres in, zoals naam@example.com.",
+    confirmation: "Typ je eigen e-mailadres om je account te verwijderen.",
     code: "Vul de zes cijfers uit de mail in.",
     invalid_token: "Deze link of code klopt niet, is verlopen of is al gebruikt.",
     password: "Dat wachtwoord voldoet niet aan de regels hieronder.",

@@ -1,4 +1,5 @@
 import { type Request, type Response, Router } from "express";
+import { noteSignInAttempt } from "../audit/refused-sign-ins.ts";
 import { call } from "../database/call.ts";
 import { wantsPage } from "../http/errors.ts";
 import { asGateway } from "../http/gate.ts";
@@ -23,6 +24,7 @@ interface Attempt {
 
 /** Hashing happens between two transactions, so that it never holds a connection. */
 export async function signInWithPassword(request: Request, response: Response, attempt: Attempt): Promise<void> {
+  noteSignInAttempt(request, "password");
   const password = requiredText(request, "password");
   const account = { email: attempt.email, organization_id: brandOf(request)?.id ?? null };
   const evenly = evenTime();
@@ -78,6 +80,7 @@ export function passwordSignInRoutes(): Router {
       const attempt = { email: requiredText(request, "email"), redirectTo: readRedirect(request) };
       return signInWithPassword(request, response, attempt);
     }
+    noteSignInAttempt(request, "api_key");
     const apiKey = requiredText(request, "api_key").trim();
     response.json(await asGateway(request, (client) => exchangeApiKey(client, servicesOf(request).signer, apiKey)));
   });

@@ -1,4 +1,5 @@
 import type { Request, Response } from "express";
+import { noteSignInAttempt } from "../audit/refused-sign-ins.ts";
 import { call } from "../database/call.ts";
 import { readSessionCookie, setSessionCookie } from "../http/credentials.ts";
 import { wantsPage } from "../http/errors.ts";
@@ -38,6 +39,8 @@ async function signInBrowser(request: Request, response: Response, open: Work<Op
  * in the transaction of `open`, so a failure here does not use up the link.
  */
 export async function completeSignIn(request: Request, response: Response, open: Work<OpenedSession>): Promise<void> {
+  // A method that does not name itself goes by its route.
+  noteSignInAttempt(request, String(request.route?.path));
   if (wantsPage(request)) return signInBrowser(request, response, open);
   const { signer } = servicesOf(request);
   const answer = await asGateway(request, async (client) => {

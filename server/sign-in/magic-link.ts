@@ -1,4 +1,5 @@
 import { type Request, Router } from "express";
+import { signInAttempt } from "../audit/refused-sign-ins.ts";
 import { call, type Queryable } from "../database/call.ts";
 import { invalidField, PosternError } from "../errors.ts";
 import { wantsPage } from "../http/errors.ts";
@@ -71,6 +72,7 @@ export function magicLinkRoutes(): Router {
 
   router.post(
     "/auth/magic-link/verify",
+    signInAttempt("magic_link"),
     showFormAgain(showCheckMail, (request) => "email" in fieldsOf(request)),
     (request, response) => completeSignIn(request, response, (client) => verify(client, request)),
   );

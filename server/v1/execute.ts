@@ -4,7 +4,16 @@ import { fromDatabase, PosternError } from "../errors.ts";
 import { readCredential } from "../http/credentials.ts";
 import { type Entry, enter, gateArguments, namedOrganization } from "../http/gate.ts";
 import { servicesOf } from "../http/visit.ts";
-import { type CallRoute, isList, ORGANIZATION, type ReadRoute, type Resource, type Route, type Row } from "./route.ts";
+import {
+  type CallRoute,
+  type DownloadRoute,
+  isList,
+  ORGANIZATION,
+  type ReadRoute,
+  type Resource,
+  type Route,
+  type Row,
+} from "./route.ts";
 import { functionCall, readStatement, selectList } from "./statements.ts";
 
 /** The body of a successful answer. */
@@ -61,7 +70,7 @@ async function readRows(client: PoolClient, route: ReadRoute, args: Row): Promis
   return { data, pagination: { next_cursor: rows.length > data.length ? data.at(-1)[route.pageBy] : null } };
 }
 
-export async function execute(request: Request, route: Route, args: Row): Promise<Answer> {
+export async function execute(request: Request, route: Exclude<Route, DownloadRoute>, args: Row): Promise<Answer> {
   if ("handle" in route) return { data: await route.handle(request, args) };
   const entry = entryFor(request, route, args);
 

@@ -44,11 +44,14 @@ function requestBody(fields: Shape): Schema {
 }
 
 function success(route: Route): Schema {
+  if ("download" in route) {
+    return { description: "The file.", content: Object.fromEntries(route.mediaTypes.map((type) => [type, {}])) };
+  }
   if (!route.returns) return { description: "Done." };
   const item = { $ref: `#/components/schemas/${route.returns.name}` };
   const others = isList(route) ? { pagination: z.object({ next_cursor: text.nullable() }) } : route.beside?.fields;
   const properties = {
-    data: isList(route) ? { type: "array", items: item } : item,
+    data: isList(route) || "isMany" in route ? { type: "array", items: item } : item,
     ...(toSchema(z.object(others)).properties as Schema),
   };
   return {

@@ -1,4 +1,4 @@
-import type { Request } from "express";
+import type { Request, Response } from "express";
 import type { ZodType } from "zod";
 
 export type Shape = Record<string, ZodType>;
@@ -56,6 +56,9 @@ export interface ReadRoute extends Endpoint {
   pageBy?: string;
   /** Filters that go to a column with another name. */
   columns?: Record<string, string>;
+  /** Filters that compare with something other than equality. */
+  operators?: Record<string, ">=" | "<">;
+  isNewestFirst?: boolean;
   where?: string;
   /** Policies hide the rows from a caller who lacks it. This tells them why, with a 403. */
   permission?: string;
@@ -63,10 +66,18 @@ export interface ReadRoute extends Endpoint {
 
 /** For the few routes that need something that SQL cannot do. */
 export interface HandledRoute extends Endpoint {
-  handle(request: Request, args: Row): Promise<Row>;
+  handle(request: Request, args: Row): Promise<Row | Row[]>;
+  /** It answers with a list, all at once. */
+  isMany?: boolean;
 }
 
-export type Route = CallRoute | ReadRoute | HandledRoute;
+/** Answers with a file. */
+export interface DownloadRoute extends Endpoint {
+  download(response: Response, args: Row): Promise<void>;
+  mediaTypes: string[];
+}
+
+export type Route = CallRoute | ReadRoute | HandledRoute | DownloadRoute;
 
 export const ORGANIZATION = "/organizations/{organization_id}";
 
@@ -79,5 +90,5 @@ export function isList(route: Route): route is ReadRoute & { pageBy: string } {
 }
 
 export function successStatus(route: Route): number {
-  return route.returns ? (route.status ?? 200) : 204;
+  return route.returns || "download" in route ? (route.status ?? 200) : 204;
 }

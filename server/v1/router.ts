@@ -12,6 +12,8 @@ function handlerFor(route: Route): RequestHandler {
   const readInput = inputReader(route);
   return async (request, response) => {
     if (route.access !== "public") requireCredential(request);
+    if ("download" in route) return route.download(response, readInput(request));
+
     const answer = await execute(request, route, readInput(request)).catch((error) => {
       const code = error instanceof PosternError && route.recode?.[error.code];
       throw code ? new PosternError(code) : error;

@@ -32,13 +32,16 @@ export function functionCall(route: CallRoute, args: Row): Statement {
 export function readStatement(route: ReadRoute, { limit = 0, cursor, ...filters }: Row): Statement {
   const values: unknown[] = [];
   const bind = (value: unknown): string => `$${values.push(value)}`;
-  const conditions = given(filters).map(([name, value]) => `r.${route.columns?.[name] ?? name} = ${bind(value)}`);
-  if (cursor !== undefined) conditions.push(`r.${route.pageBy} > ${bind(cursor)}`);
+  const conditions = given(filters).map(
+    ([name, value]) => `r.${route.columns?.[name] ?? name} ${route.operators?.[name] ?? "="} ${bind(value)}`,
+  );
+  const [follows, direction] = route.isNewestFirst ? ["<", "desc"] : [">", "asc"];
+  if (cursor !== undefined) conditions.push(`r.${route.pageBy} ${follows} ${bind(cursor)}`);
 
   const text = `select ${selectList(route.returns)}
     from postern_public.${route.from} r
     where ${[route.where ?? "true", ...conditions].join(" and ")}
-    ${route.pageBy ? `order by r.${route.pageBy}` : ""}
+    ${route.pageBy ? `order by r.${route.pageBy} ${direction}` : ""}
     limit ${bind(Number(limit) + 1)}`;
   return { text, values };
 }

@@ -44,7 +44,7 @@ test("a key reads an app's rows under the rules, and a superadmin who manages th
   const organizationId = (await owner.get("/v1/me")).body.data.current_organization_id;
   const path = `/v1/organizations/${organizationId}`;
   const bot = (await owner.post(`${path}/service-accounts`, { name: "Reader" })).body.data;
-  const { key } = (await owner.post(`${path}/api-keys`, { name: "ci", principal_id: bot.id })).body.data;
+  const { key } = (await owner.post(`${path}/access-keys`, { name: "ci", principal_id: bot.id })).body.data;
   await runCommand(["admin", "grant", "root@example.test"], { env });
   const root = (await server.signIn("root@example.test")).with({ "x-organization-id": organizationId });
 

@@ -7,6 +7,8 @@
  * - `args(samples, victim)`: arguments that take the place of the samples.
  * - `prepare(victim)`: runs after the intruders and before the insider.
  * - `elsewhere(db, actors)`: makes another target, and gives its `samples` and the `actor` who is its insider.
+ * - `refusal`: an error code that counts as a refusal, though its status is not about access.
+ * - `insiderGets`: "refused" where even the owner is kept out, and the success is tested elsewhere.
  * - `isUnaudited`: it may change the victim without an audit entry.
  * - `isPublic`: anyone may learn the victim's id and name from it.
  */

@@ -70,7 +70,7 @@ test.each(operations)("$label keeps an organization from outsiders, customers an
       (secret) => text.includes(secret) && !(text.includes('"message"') && JSON.stringify(sent).includes(secret)),
     );
     expect(learnt, `${who} got ${text}`).toEqual([]);
-    return outcome;
+    return access.refusal && text.includes(`"${access.refusal}"`) ? "refused" : outcome;
   }
 
   async function expectKeptOut(who, client) {
@@ -92,7 +92,7 @@ test.each(operations)("$label keeps an organization from outsiders, customers an
   await access.prepare?.(victim);
   const [prepared, entries] = [await contents(args.organization_id), await countAuditEntries()];
   const { outcome, data } = await operation.send(server.as(elsewhere?.actor ?? actors[access.by ?? "owner"]), args);
-  expect(outcome).toBe("answered");
+  expect(outcome).toBe(access.insiderGets ?? "answered");
 
   // With every operation's success at hand: a change is audited, and an answer is as OpenAPI describes it.
   const hasChanged = String(await contents(args.organization_id)) !== String(prepared);

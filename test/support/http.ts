@@ -8,7 +8,7 @@ export function httpClient(url, defaults = {}) {
       body: form ? new URLSearchParams(form) : (body ?? JSON.stringify(json)),
     });
     const text = await response.text();
-    const isJson = text && response.headers.get("content-type")?.includes("json");
+    const isJson = text && /[/+]json/.test(response.headers.get("content-type"));
     return { status: response.status, headers: response.headers, text, body: isJson ? JSON.parse(text) : undefined };
   }
 

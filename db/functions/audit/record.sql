@@ -38,9 +38,13 @@ begin
   values (
     audit.organization_id,
     coalesce(audit.actor_id, postern_private.system_principal_id()),
-    coalesce((select p.kind from postern_public.principals p where p.id = audit.actor_id), 'system'),
+    coalesce(
+      (select p.kind from postern_public.principals p where p.id = audit.actor_id),
+      case when audit.actor_id::text = caller ->> 'principal_id' then caller ->> 'principal_kind' end,
+      'system'
+    ),
     audit.action,
-    split_part(audit.action, '.', 1),
+    regexp_replace(audit.action, '\.[^.]*$', ''),
     postern_private.without_addresses(audit.entity_id::text),
     postern_private.without_addresses((audit.before - unchanged)::text)::jsonb,
     postern_private.without_addresses((audit.after - unchanged)::text)::jsonb,

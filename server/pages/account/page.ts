@@ -11,12 +11,20 @@ import { apiKeysSection } from "./api-keys.ts";
 import { devicesSection } from "./devices.ts";
 import { emailsSection } from "./emails.ts";
 import { type Account, passwordSection, profileSection } from "./profile.ts";
+import { yourDataSection } from "./your-data.ts";
 
 /** A heading and what goes below it. */
 export type Section = (request: Request, account: Account) => Content | Promise<Content>;
 
 /** In the order of the page. */
-const SECTIONS: Section[] = [profileSection, emailsSection, passwordSection, devicesSection, apiKeysSection];
+const SECTIONS: Section[] = [
+  profileSection,
+  emailsSection,
+  passwordSection,
+  devicesSection,
+  apiKeysSection,
+  yourDataSection,
+];
 
 const TEXT = {
   en: {

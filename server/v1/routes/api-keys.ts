@@ -61,7 +61,7 @@ export const apiKeyRoutes: Route[] = [
   {
     name: "listApiKeys",
     method: "get",
-    path: `${ORGANIZATION}/api-keys`,
+    path: `${ORGANIZATION}/access-keys`,
     summary: "Every key that works in the organization",
     from: "api_keys",
     pageBy: "id",
@@ -72,7 +72,7 @@ export const apiKeyRoutes: Route[] = [
   {
     name: "createApiKey",
     method: "post",
-    path: `${ORGANIZATION}/api-keys`,
+    path: `${ORGANIZATION}/access-keys`,
     summary: "Make a key for a service account, or for yourself",
     call: "create_api_key",
     body: { ...creation, principal_id: id.nullish() },
@@ -82,7 +82,7 @@ export const apiKeyRoutes: Route[] = [
   {
     name: "rotateApiKey",
     method: "post",
-    path: `${ORGANIZATION}/api-keys/{api_key_id}/rotate`,
+    path: `${ORGANIZATION}/access-keys/{api_key_id}/rotate`,
     summary: "Replace a service account's key",
     call: "rotate_api_key",
     body: rotation,
@@ -92,7 +92,7 @@ export const apiKeyRoutes: Route[] = [
   {
     name: "revokeApiKey",
     method: "delete",
-    path: `${ORGANIZATION}/api-keys/{api_key_id}`,
+    path: `${ORGANIZATION}/access-keys/{api_key_id}`,
     summary: "End any key that works in the organization",
     call: "revoke_api_key",
   },

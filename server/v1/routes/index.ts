@@ -1,6 +1,8 @@
 import type { Route } from "../route.ts";
 import { apiKeyRoutes } from "./api-keys.ts";
+import { auditRoutes } from "./audit.ts";
 import { domainRoutes } from "./domains.ts";
+import { erasureRoutes } from "./erasure.ts";
 import { groupRoutes } from "./groups.ts";
 import { joiningRoutes } from "./joining.ts";
 import { meRoutes } from "./me.ts";
@@ -10,6 +12,7 @@ import { roleRoutes } from "./roles.ts";
 import { shareLinkRoutes } from "./share-links.ts";
 import { signInPolicyRoutes } from "./sign-in-policy.ts";
 import { superadminRoutes } from "./superadmin.ts";
+import { vaultRoutes } from "./vault.ts";
 
 /** All of /v1. The router, the OpenAPI document and the isolation test are made from this. */
 export const ROUTES: Route[] = [
@@ -23,5 +26,8 @@ export const ROUTES: Route[] = [
   ...apiKeyRoutes,
   ...shareLinkRoutes,
   ...signInPolicyRoutes,
+  ...auditRoutes,
+  ...vaultRoutes,
+  ...erasureRoutes,
   ...superadminRoutes,
 ];

@@ -1,0 +1,72 @@
+-- A query for the lines of an export: each row of `source`, under the name of its table.
+create or replace function postern_private.export_query(name text, source text, condition text) returns text
+language sql immutable
+return format('select jsonb_build_object(''table'', %L, ''row'', to_jsonb(t.*))::text from %s t where %s', name, source, condition);
+
+-- For each table that points at people: the test for the rows that point at this one.
+create or replace function postern_private.rows_of_person(user_id uuid) returns table (table_id regclass, condition text)
+language sql stable as $$
+  select k.conrelid::regclass, string_agg(format('t.%I = %L', a.attname, user_id), ' or ')
+  from pg_constraint k
+  join pg_attribute referred on referred.attrelid = k.confrelid and referred.attnum = any (k.confkey)
+  join pg_attribute a on a.attrelid = k.conrelid and a.attnum = k.conkey[array_position(k.confkey, referred.attnum)]
+  where k.contype = 'f'
+    and k.conparentid = 0
+    and (k.confrelid, referred.attname) in (
+      ('postern_public.principals'::regclass, 'id'), ('postern_public.memberships'::regclass, 'principal_id')
+    )
+  group by k.conrelid;
+$$;
+
+-- Opens the cursor `export` on what Postern holds. The app's tables may hide rows and columns even from
+-- the person whom they are about, so for those it gives queries, to run as the caller in each organization.
+create or replace function postern_private.begin_personal_export() returns jsonb
+language plpgsql security definer set search_path = '' as $$
+declare
+  user_id uuid := postern_private.require_own_session();
+  own text := format('t.principal_id = %L', user_id);
+  wait integer := postern_private.count_attempt('personal export', user_id::text, 5, interval '1 hour');
+  export refcursor := 'export';
+begin
+  if wait is not null then
+    return postern_private.refusal('rate_limited', wait);
+  end if;
+  perform postern_private.audit('principal.exported', user_id, organization_id => postern_private.home_of(user_id));
+
+  open export no scroll for execute (
+    select string_agg(postern_private.export_query(name, source, condition), ' union all ')
+    from (
+      values
+        ('principals', 'postern_public.principals', format('t.id = %L', user_id)),
+        ('sessions', 'postern_private.sessions', own),
+        ('address_claims', 'postern_private.address_claims', own),
+        ('member_rights', 'postern_private.member_rights', own),
+        -- Without the changes, which may be an organization's or another person's data.
+        (
+          'audit_log',
+          '(select id, organization_id, actor_id, action, entity_id, client_address, user_agent, created_at from postern_public.audit_log)',
+          format('t.actor_id = %L', user_id)
+        )
+      union all
+      select c.relname::text, c.oid::regclass::text, own
+      from pg_class c
+      where c.relnamespace = 'postern_public'::regnamespace
+        and c.relkind = 'r'
+        and 'principal_id' = any (postern_private.column_names(c.oid))
+    ) as sources (name, source, condition)
+  );
+
+  return jsonb_build_object(
+    'organization_ids', array(select m.organization_id from postern_public.memberships m where m.principal_id = user_id),
+    'queries', array(
+      select postern_private.export_query(r.table_id::text, source::text, r.condition)
+      from postern_private.rows_of_person(user_id) r
+      join pg_class c on c.oid = r.table_id
+      cross join coalesce((select v from postern_private.masked_views(r.table_id) v limit 1), r.table_id) as source
+      where c.relnamespace::regnamespace::text !~ '^postern(_[a-z]+)?$'
+        and has_schema_privilege('postern_app', c.relnamespace, 'usage')
+        and has_table_privilege('postern_app', source, 'select')
+      order by r.table_id::text
+    )
+  );
+end $$;

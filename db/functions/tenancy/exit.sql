@@ -1,0 +1,173 @@
+select postern_private.define_setting(
+  'owners_may_export', 'false', 'true|false',
+  'Whether an organization''s owners can export all of its rows, those that rules hide from them included.'
+);
+
+select postern_private.define_error(code, status, message)
+from (values
+  ('break_glass_required', 403, 'This needs a break-glass session in that organization.'),
+  ('invalid_receipt', 409, 'That is not the receipt of an export of this organization.'),
+  ('purge_too_early', 409, 'An organization can be purged 30 days after its export.')
+) as errors (code, status, message);
+
+create or replace function postern_private.require_break_glass(organization_id uuid) returns void
+language plpgsql stable as $$
+begin
+  perform postern_private.require_principal();
+
+  if not postern_private.context() @> jsonb_build_object('break_glass', true, 'organization_id', organization_id) then
+    perform postern_private.fail('break_glass_required');
+  end if;
+end $$;
+
+-- For each of the app's protected tables: the test on `t` for an organization's rows. A table without a
+-- tenant column counts if its rows cannot exist without one of those, as a comment without its post.
+create or replace function postern_private.rows_of_organization(organization_id uuid)
+returns table (table_id regclass, condition text)
+language sql stable set search_path = '' as $$
+  with recursive owned (table_id, condition, path) as (
+    select 'postern_public.organizations'::regclass, format('t.id = %L', organization_id), '{}'::oid[]
+    union all
+    select p.table_id, format('t.%I = %L', p.tenant_column, organization_id), '{}'::oid[]
+    from postern_private.protected_tables p
+    join pg_class c on c.oid = p.table_id and not c.relispartition
+    where p.tenant_column is not null
+    union all
+    select p.table_id,
+      format('(%s) in (select %s from %s t where %s)', key.own, key.referred, owned.table_id, owned.condition) collate "default",
+      owned.path || p.table_id::oid
+    from owned
+    join pg_constraint k on k.contype = 'f' and k.confrelid = owned.table_id and k.conparentid = 0
+    join postern_private.protected_tables p on p.table_id = k.conrelid and p.tenant_column is null
+    cross join lateral (
+      select string_agg(format('t.%I', a.attname), ', ') as own,
+        string_agg(format('t.%I', b.attname), ', ') as referred,
+        bool_and(a.attnotnull) as is_required
+      from unnest(k.conkey, k.confkey) as pair (own, referred)
+      join pg_attribute a on a.attrelid = k.conrelid and a.attnum = pair.own
+      join pg_attribute b on b.attrelid = k.confrelid and b.attnum = pair.referred
+    ) key
+    where key.is_required and p.table_id <> all (owned.path)
+  )
+  select owned.table_id, string_agg(owned.condition, ' or ')
+  from owned
+  where owned.table_id <> 'postern_public.organizations'::regclass
+  group by owned.table_id
+  order by owned.table_id::text;
+$$;
+
+create or replace function postern_private.authorize_export(organization_id uuid) returns void
+language plpgsql stable as $$
+begin
+  if postern_private.setting('owners_may_export')::boolean and not postern_private.context() ? 'break_glass' then
+    if postern_private.has_authority(postern_private.authorize(organization_id, even_if_suspended => true), 'owner') then
+      perform postern_private.require_recent_sign_in();
+      return;
+    end if;
+  end if;
+  perform postern_private.require_break_glass(organization_id);
+end $$;
+
+-- Opens the cursor `export`. One statement reads all tables, so they agree with each other.
+create or replace function postern_private.begin_organization_export(organization_id uuid) returns jsonb
+language plpgsql security definer set search_path = '' set row_security = off as $$
+declare
+  own text := format('t.organization_id = %L', organization_id);
+  members text := format('select t.principal_id from postern_public.memberships t where %s', own);
+  wait integer;
+  export refcursor := 'export';
+begin
+  perform postern_private.authorize_export(organization_id);
+  wait := postern_private.count_attempt('organization export', organization_id::text, 5, interval '1 hour');
+
+  if wait is not null then
+    return postern_private.refusal('rate_limited', wait);
+  end if;
+
+  open export no scroll for execute (
+    select string_agg(postern_private.export_query(name, source, condition), ' union all ')
+    from (
+      values
+        ('organizations', 'postern_public.organizations', format('t.id = %L', organization_id)),
+        ('principals', 'postern_public.principals', format('%s or t.id in (%s)', own, members)),
+        -- A person of the shared platform may have other addresses, which are none of its business.
+        (
+          'emails',
+          'postern_public.emails',
+          format('t.namespace_id = %L or (t.is_primary and t.principal_id in (%s))', organization_id, members)
+        ),
+        ('role_permissions', 'postern_public.role_permissions', format('t.role_id in (select t.id from postern_public.roles t where %s)', own)),
+        ('claims', 'postern_private.claims', own),
+        ('sign_in_policies', 'postern_private.sign_in_policies', own),
+        ('integrations', '(select id, organization_id, service, title, created_at from postern_private.integrations)', own)
+      union all
+      select c.relname::text, c.oid::regclass::text, own
+      from pg_class c
+      where c.relnamespace = 'postern_public'::regnamespace
+        and c.relkind in ('r', 'p')
+        and c.relname <> 'principals'
+        and 'organization_id' = any (postern_private.column_names(c.oid))
+      union all
+      select r.table_id::text, r.table_id::text, r.condition from postern_private.rows_of_organization(organization_id) r
+    ) as sources (name, source, condition)
+  );
+  return '{}';
+end $$;
+
+create or replace function postern_private.finish_organization_export(organization_id uuid, rows bigint, sha256 text)
+returns jsonb
+language plpgsql security definer set search_path = '' as $$
+declare
+  receipt text := postern_private.random_secret();
+  summary jsonb := jsonb_build_object('rows', rows, 'sha256', sha256, 'purgeable_at', now() + interval '720 hours');
+begin
+  perform postern_private.authorize_export(organization_id);
+
+  insert into postern_private.organization_exports (receipt_hash, organization_id)
+  values (postern_private.digest(receipt), organization_id);
+
+  perform postern_private.audit('organization.exported', organization_id, after => summary, organization_id => organization_id);
+  return summary || jsonb_build_object('receipt', receipt);
+end $$;
+
+create or replace function postern_public.purge_organization(organization_id uuid, receipt text) returns void
+language plpgsql security definer set search_path = '' set row_security = off as $$
+#variable_conflict use_variable
+declare
+  purgeable_at timestamptz;
+begin
+  perform postern_private.require_break_glass(organization_id);
+  perform postern_private.lock_organization(organization_id);
+  lock table postern_private.legal_holds in share mode;
+
+  select e.created_at + interval '720 hours' into purgeable_at
+  from postern_private.organization_exports e
+  where e.receipt_hash = postern_private.digest(btrim(receipt, E' \t\r\n')) and e.organization_id = organization_id;
+
+  if not found then
+    perform postern_private.fail('invalid_receipt');
+  elsif purgeable_at > now() then
+    perform postern_private.fail(
+      'purge_too_early',
+      format('This receipt allows a purge from %s UTC.', to_char(purgeable_at at time zone 'UTC', 'YYYY-MM-DD HH24:MI'))
+    );
+  elsif postern_private.is_on_legal_hold(organization_id) then
+    perform postern_private.fail('legal_hold');
+  end if;
+
+  perform postern_private.audit('organization.purged', organization_id, organization_id => organization_id);
+  delete from postern_private.tokens t where t.data ->> 'organization_id' = organization_id::text;
+
+  -- In one statement, so that the order of the app's foreign keys does not matter. The vault's key goes by cascade.
+  perform postern_private.erase_rows(
+    'organization',
+    concat(
+      'with ' || string_agg(format('rows_%s as (delete from %s t where %s)', r.table_id::oid, r.table_id, r.condition), ', '),
+      format(' delete from postern_public.organizations where id = %L', organization_id)
+    )
+  )
+  from postern_private.rows_of_organization(organization_id) r;
+end $$;
+
+comment on function postern_public.purge_organization is
+  'Deletes an organization for good, with its rows and its vault''s key. It needs break-glass, and the receipt of an export that is 30 days old.';

@@ -1,0 +1,10 @@
+create table postern_private.organization_exports (
+  -- The receipt is on the export's last line, so only someone who got all of it has one.
+  receipt_hash bytea primary key,
+  organization_id uuid not null references postern_public.organizations on delete cascade,
+  created_at timestamptz not null default now()
+);
+
+create index on postern_private.organization_exports (organization_id);
+
+alter table postern_private.organization_exports enable row level security;

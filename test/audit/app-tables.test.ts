@@ -1,0 +1,80 @@
+import { expect, test } from "vitest";
+import { fileDatabase } from "../support/database.ts";
+import { audited, refused } from "../support/functions.ts";
+
+const db = await fileDatabase();
+await db.sql(`
+  create schema app;
+  create table app.patients (
+    id int primary key, organization_id uuid not null, name text, diagnosis text, notes text,
+    portal_password text, scan bytea, settings jsonb
+  );
+  select postern.protect('app.patients', tenant_column => 'organization_id');
+  select postern.allow('app.patients', 'read,create,update,delete', 'auth != null');
+  select postern.audit_table('app.patients', redact => '{notes}');
+  select postern.deny_field('app.patients', 'diagnosis', 'read', '!hasRole("owner")')`);
+const [acme, other] = [await db.organization(), await db.organization()];
+const entries = (actor, id) =>
+  actor.sql(
+    `select action, actor_id, before, after from postern_public.audit_log
+    where entity_type = 'app.patients' and entity_id = $1 order by id`,
+    [id],
+  );
+
+test("a change is recorded field by field, under its author, with secrets and masked columns redacted", async () => {
+  const { owner } = acme;
+  await owner.sql(
+    `insert into app.patients values (1, $1, 'Ann (ann@example.test)', 'flu', 'shy', 'hunter2', 'x', '{"a": {"apiKey": "k"}}')`,
+    [acme.id],
+  );
+  await owner.sql("update app.patients set name = 'Anna', diagnosis = 'gout' where id = 1");
+  await owner.sql("update app.patients set name = 'Anna' where id = 1");
+  await owner.sql("delete from app.patients where id = 1");
+
+  const hidden = Object.fromEntries(
+    ["diagnosis", "notes", "portal_password", "scan", "settings"].map((name) => [name, "[redacted]"]),
+  );
+  const row = { id: 1, organization_id: acme.id, ...hidden };
+  expect(await entries(owner, 1)).toEqual([
+    { action: "app.patients.created", actor_id: owner.id, before: null, after: { ...row, name: "Ann ([address])" } },
+    {
+      action: "app.patients.updated",
+      actor_id: owner.id,
+      before: { name: "Ann ([address])", diagnosis: "[redacted]" },
+      after: { name: "Anna", diagnosis: "[changed]" },
+    },
+    { action: "app.patients.deleted", actor_id: owner.id, before: { ...row, name: "Anna" }, after: null },
+  ]);
+  expect(await entries(other.owner, 1)).toEqual([]);
+});
+
+test("when a row changes tenants, each sees its own side", async () => {
+  await db.sql("insert into app.patients (id, organization_id, name) values (2, $1, 'Ours')", [acme.id]);
+
+  await db.sql("update app.patients set organization_id = $1, name = 'Theirs' where id = 2", [other.id]);
+
+  expect((await entries(acme.owner, 2)).at(-1)).toMatchObject({ before: { name: "Ours" }, after: null });
+  expect(await entries(other.owner, 2)).toMatchObject([{ before: null, after: { name: "Theirs" } }]);
+});
+
+test("a partitioned table is recorded under its own name, until it is no longer audited", async () => {
+  await db.sql(`
+    create table app."Odd Name" (a int, b int, pin text, primary key (a, b)) partition by range (a);
+    create table app.odd_all partition of app."Odd Name" default;
+    select postern.audit_table('app."Odd Name"', '{pin}');
+    alter table app."Odd Name" rename pin to code`);
+  const write = () => db.sql(`insert into app."Odd Name" values (1, 2, '1234'); truncate app."Odd Name"`);
+
+  // The column to redact is gone under that name, so nothing is shown.
+  expect(await audited(db, write)).toEqual([
+    { action: 'app."Odd Name".created', before: null, after: { a: "[redacted]", b: "[redacted]", code: "[redacted]" } },
+    { action: 'app."Odd Name".truncated', before: null, after: null },
+  ]);
+  await db.sql(`select postern.unaudit_table('app."Odd Name"')`);
+  expect(await audited(db, write)).toEqual([]);
+});
+
+test("a misspelt column and Postern's own tables are refused", async () => {
+  await expect(db.sql("select postern.audit_table('app.patients', '{note}')")).rejects.toThrow("note");
+  await refused(db.sql("select postern.audit_table('postern_public.audit_log')"), "validation_error");
+});
