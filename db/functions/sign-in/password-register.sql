@@ -71,6 +71,7 @@ end $$;
 
 -- Runs when an inbox is first proved by anything but the registration's own link. Whoever made the
 -- account may not be its owner, so nothing that they set up lets them back in.
+-- Every kind of credential or factor that a person can add must be removed here.
 create or replace function postern_private.disown_account(principal_id uuid, proved_address text) returns void
 language plpgsql as $$
 begin
