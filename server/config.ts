@@ -41,13 +41,37 @@ function webUrl(text: string): URL | undefined {
   return /^https?:\/\//i.test(text) ? plainUrl(text) : undefined;
 }
 
+function wholeNumber(least: number, most: number): Variable<number>["parse"] {
+  return (text) => (/^\d+$/.test(text) && +text >= least && +text <= most ? +text : undefined);
+}
+
+function hostName(text: string): string | undefined {
+  return isIP(text) ? text : matching(/^[\w.-]+$/)(text);
+}
+
+/** Written as in Postgres, where a bare number is milliseconds. */
+function milliseconds(text: string): number | undefined {
+  const [, amount, unit = "ms"] = /^(\d+) ?(ms|s|min)?$/.exec(text.toLowerCase()) ?? [];
+  const duration = Number(amount) * ({ s: 1000, min: 60_000 }[unit] ?? 1);
+  return duration <= 86_400_000 ? duration : undefined;
+}
+
 export const VARIABLES = {
   databaseUrl: variable("DATABASE_URL", "a postgres:// URL", matching(/^postgres(ql)?:\/\//i)),
-  dataDir: variable("POSTERN_DATA_DIR", "a path", (text) => text),
-  host: variable("HOST", "an IP address or a host name", (text) => (isIP(text) ? text : matching(/^[\w.-]+$/)(text))),
-  port: variable("PORT", "a number from 0 to 65535", (text) =>
-    /^\d+$/.test(text) && +text < 65536 ? +text : undefined,
+  poolMode: variable("POSTERN_POOL_MODE", "session or transaction", (text) =>
+    matching(/^(session|transaction)$/)(text.toLowerCase()),
   ),
+  poolSize: variable("POSTERN_POOL_SIZE", "a number from 2 to 1000", wholeNumber(2, 1000)),
+  statementTimeout: variable(
+    "POSTERN_STATEMENT_TIMEOUT",
+    "a time of at most a day, such as 15s or 500ms",
+    milliseconds,
+  ),
+  dataDir: variable("POSTERN_DATA_DIR", "a path", (text) => text),
+  host: variable("HOST", "an IP address or a host name", hostName),
+  port: variable("PORT", "a number from 0 to 65535", wholeNumber(0, 65535)),
+  metricsHost: variable("POSTERN_METRICS_HOST", "an IP address or a host name", hostName),
+  metricsPort: variable("POSTERN_METRICS_PORT", "a number from 0 to 65535", wholeNumber(0, 65535)),
   url: variable("POSTERN_URL", "an http:// or https:// URL", (text) => webUrl(text)?.href.replace(/\/+$/, "")),
   appName: variable("POSTERN_APP_NAME", "one line of at most 100 characters", matching(/^.{1,100}$/)),
   schemas: variable(
@@ -106,9 +130,16 @@ function read<T>(env: Environment, { name, expected, parse }: Variable<T>): T | 
 export interface Config {
   isProduction: boolean;
   databaseUrl: string | undefined;
+  /** Whether a pooler gives each transaction whichever session is free. */
+  sharesSessions: boolean;
+  poolSize: number;
+  /** In milliseconds. 0 is no limit. */
+  statementTimeout: number;
   dataDir: string;
   host: string;
   port: number;
+  metricsHost: string;
+  metricsPort: number | undefined;
   /** The public address, without a trailing slash. */
   url: string;
   /** The path of `url`, with which every link starts. Empty at the root. */
@@ -126,7 +157,7 @@ export interface Config {
   logLevel: string;
 }
 
-function localUrl(host: string, port: number): string {
+export function localUrl(host: string, port: number): string {
   const reachable = ["0.0.0.0", "::"].includes(host) ? "127.0.0.1" : host;
   return `http://${isIPv6(reachable) ? `[${reachable}]` : reachable}:${port}`;
 }
@@ -138,9 +169,14 @@ export function readConfig(env: Environment): Config {
   return {
     isProduction: env.NODE_ENV?.trim().toLowerCase() === "production",
     databaseUrl: read(env, VARIABLES.databaseUrl),
+    sharesSessions: read(env, VARIABLES.poolMode) === "transaction",
+    poolSize: read(env, VARIABLES.poolSize) ?? 10,
+    statementTimeout: read(env, VARIABLES.statementTimeout) ?? 15_000,
     dataDir: resolve(read(env, VARIABLES.dataDir) ?? ".postern"),
     host,
     port,
+    metricsHost: read(env, VARIABLES.metricsHost) ?? "127.0.0.1",
+    metricsPort: read(env, VARIABLES.metricsPort),
     url,
     basePath: new URL(url).pathname.replace(/\/$/, ""),
     appName: read(env, VARIABLES.appName) ?? "Postern",

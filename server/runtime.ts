@@ -11,6 +11,7 @@ import { type Keyring, loadKeyring } from "./keyring.ts";
 import type { Log } from "./log.ts";
 import { requireMigrated } from "./migrate/engine.ts";
 import { findAppDir, migrate } from "./migrate/migrate.ts";
+import { type Metrics, startMetrics } from "./operations/metrics.ts";
 import { createSigner } from "./sessions/signer.ts";
 
 /** Which of Postern's parts one process runs. */
@@ -25,10 +26,18 @@ export interface Runtime {
   database: Database;
   handler: RequestHandler | undefined;
   inboxUrl: string | undefined;
+  metricsUrl: string | undefined;
   close(): Promise<void>;
 }
 
 type Stop = () => unknown;
+
+/** On connections of its own, which the requests' time limit does not hold. */
+async function migrateUnhurried(config: Config, database: Database, appDir: string | undefined): Promise<void> {
+  const { isProduction, sharesSessions } = config;
+  const pool = createPool(database.url);
+  await migrate(pool, { appDir, isProduction, sharesSessions }).finally(() => pool.end());
+}
 
 /** Gives the address of the local inbox, if mail goes there. */
 async function work(
@@ -36,11 +45,14 @@ async function work(
   log: Log,
   keyring: Keyring,
   database: Database,
+  metrics: Metrics | undefined,
   stops: Stop[],
 ): Promise<string | undefined> {
   const inbox = config.smtpUrl ? undefined : await startInbox();
   // A pool of its own, so that a backlog of jobs never keeps a request waiting.
-  const pool = createPool(database.url, (err) => log.warn({ err }, "the worker lost a database connection"));
+  const pool = createPool(database.url, (err) => log.warn({ err }, "the worker lost a database connection"), {
+    max: config.poolSize,
+  });
   stops.push(
     () => inbox?.close(),
     () => pool.end(),
@@ -48,6 +60,8 @@ async function work(
   const stop = await startWorker({
     pool,
     usesPreparedStatements: database.usesPreparedStatements,
+    getsNotifications: !config.sharesSessions,
+    onJobEnd: metrics?.countJob,
     log,
     url: config.url,
     appName: config.appName,
@@ -76,7 +90,10 @@ export async function startRuntime(
     throw new SetupError("SMTP_URL is required when NODE_ENV=production: the local inbox is for development.");
   }
 
-  const database = await openDatabase(given, { onError: (err) => log.warn({ err }, "lost a database connection") });
+  const database = await openDatabase(given, {
+    limitsStatements: true,
+    onError: (err) => log.warn({ err }, "lost a database connection"),
+  });
   const stops: Stop[] = [database.close];
   async function close(): Promise<void> {
     for (let stop = stops.pop(); stop; stop = stops.pop()) await stop();
@@ -85,17 +102,21 @@ export async function startRuntime(
   try {
     const config = await listen();
     const { pool } = database;
-    if (parts.migrate) await migrate(pool, { appDir, isProduction: config.isProduction });
+    if (parts.migrate) await migrateUnhurried(config, database, appDir);
     else await requireMigrated(pool);
 
-    const inboxUrl = parts.work ? await work(config, log, keyring, database, stops) : undefined;
-    if (!parts.serve) return { database, handler: undefined, inboxUrl, close };
+    const metrics = await startMetrics(config, pool);
+    stops.push(() => metrics?.close());
+    const inboxUrl = parts.work ? await work(config, log, keyring, database, metrics, stops) : undefined;
+    const running = { database, inboxUrl, metricsUrl: metrics?.url, close };
+    if (!parts.serve) return { ...running, handler: undefined };
 
     const catalogue = await loadCatalogue(pool);
     const signer = await createSigner(pool, keyring, config);
     const languages = [...BUILT_IN_LANGUAGES, ...(await call<string[]>(pool, "postern_private.app_mail_languages"))];
     const services = { config, database, log, keyring, catalogue, signer, languages, inboxUrl };
-    return { database, handler: await createRouter(services, parts.serve === "alone"), inboxUrl, close };
+    const handler = await createRouter(services, parts.serve === "alone");
+    return { ...running, handler: metrics?.timeRequests(handler) ?? handler };
   } catch (error) {
     await close();
     throw error;

@@ -7,13 +7,16 @@ export interface OutgoingMail extends RenderedMail {
   senderName: string;
 }
 
-/** Hands a mail over. An error with a `responseCode` of 500 or more is final, and any other is retried. */
+/** Hands a mail over. An error that `isFinal` ends the mail, and any other is retried. */
 export type Deliver = (mail: OutgoingMail) => Promise<void>;
 
 /** All that the worker knows of the outside. */
 export interface WorkerOptions {
   pool: Pool;
   usesPreparedStatements: boolean;
+  /** Off behind a pooler, where the worker has to look for new jobs more often. */
+  getsNotifications: boolean;
+  onJobEnd?: ((task: string, outcome: "done" | "failed") => void) | undefined;
   log: Logger;
   /** The server's public address, for links. */
   url: string;

@@ -1,13 +1,21 @@
-import { Logger, run } from "graphile-worker";
+import { EventEmitter, once } from "node:events";
+import { setTimeout as sleep } from "node:timers/promises";
+import { Logger, type Runner, run, type WorkerEvents } from "graphile-worker";
+import { keepLeases } from "./leases.ts";
 import type { WorkerOptions } from "./options.ts";
 import { QUEUE_SCHEMA } from "./queue.ts";
 import { maintainAuditLog, sealAuditLog } from "./tasks/audit-log.ts";
 import { checkDomain, queueDomainChecks } from "./tasks/check-domains.ts";
 import { sendMail } from "./tasks/send-mail.ts";
 
-/** Starts running jobs, and gives the function that waits for those under way and stops. */
-export async function startWorker(options: WorkerOptions): Promise<() => Promise<void>> {
-  const runner = await run({
+const RESTART_MS = 5000;
+
+function startRunner(options: WorkerOptions, events: WorkerEvents): Promise<Runner> {
+  return run({
+    events,
+    // Only the batched forms retry while Postgres is away. The plain ones would end the process.
+    preset: { worker: { completeJobBatchDelay: 0, failJobBatchDelay: 0 } },
+    pollInterval: options.getsNotifications ? 2000 : 500,
     pgPool: options.pool,
     schema: QUEUE_SCHEMA,
     concurrency: 8,
@@ -30,5 +38,44 @@ export async function startWorker(options: WorkerOptions): Promise<() => Promise
       maintain_audit_log: maintainAuditLog(options),
     },
   });
-  return () => runner.stop();
+}
+
+/** The runner gives up after a long outage, and is then started again. */
+async function supervise(
+  first: Runner,
+  restart: () => Promise<Runner>,
+  { log }: WorkerOptions,
+  signal: AbortSignal,
+): Promise<void> {
+  let runner: Runner | undefined = first;
+  const stopped = once(signal, "abort");
+  for (;;) {
+    if (runner) await Promise.race([runner.promise.catch(() => {}), stopped]);
+    // Stopping a runner that has stopped by itself is an error.
+    await runner?.stop().catch(() => {});
+    await sleep(RESTART_MS, undefined, { signal }).catch(() => {});
+    if (signal.aborted) return;
+    log.warn("starting the job runner again");
+    runner = await restart().catch((err) => void log.error({ err }, "the job runner could not start"));
+  }
+}
+
+/** Starts running jobs, and gives the function that waits for those under way and stops. */
+export async function startWorker(options: WorkerOptions): Promise<() => Promise<void>> {
+  const events = new EventEmitter() as WorkerEvents;
+  events.on("job:complete", ({ job, error }) => options.onJobEnd?.(job.task_identifier, error ? "failed" : "done"));
+  const stopLeases = await keepLeases(options, events);
+  const start = (): Promise<Runner> => startRunner(options, events);
+  const first = await start().catch((error) => {
+    stopLeases();
+    throw error;
+  });
+
+  const stopping = new AbortController();
+  const supervised = supervise(first, start, options, stopping.signal);
+  return async () => {
+    stopping.abort();
+    await supervised;
+    stopLeases();
+  };
 }

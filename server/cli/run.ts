@@ -4,15 +4,24 @@ import { openDatabase } from "../database/open.ts";
 import type { Parts } from "../runtime.ts";
 import type { Standalone } from "../standalone.ts";
 
-function announce({ config, inboxUrl, handler }: Standalone): void {
+/** Within the 30 seconds that most supervisors wait. */
+const STOP_MS = 25_000;
+
+function announce({ config, inboxUrl, metricsUrl, handler }: Standalone): void {
   const lines = [
     handler && ["Sign in", `${config.url}/`],
     inboxUrl && ["Inbox", inboxUrl],
     handler && (config.isProduction ? ["GraphQL", `${config.url}/graphql`] : ["GraphiQL", `${config.url}/graphiql`]),
+    metricsUrl && ["Metrics", metricsUrl],
     !config.databaseUrl && ["Data", `${config.dataDir} (embedded: for development and trials)`],
   ].filter((line) => Array.isArray(line));
   const details = lines.map(([label = "", value]) => `  ${label.padEnd(10)}${value}\n`).join("");
   console.log(`${handler ? "Postern" : "Postern's worker"} is ready.\n\n${details}`);
+}
+
+function giveUp(): never {
+  console.error("postern: stopped with work under way. Another worker takes over any job that was running.");
+  process.exit(1);
 }
 
 async function runUntilStopped(parts: Parts): Promise<void> {
@@ -25,6 +34,7 @@ async function runUntilStopped(parts: Parts): Promise<void> {
   const stopped = new Promise((resolve) => process.on("SIGINT", resolve).on("SIGTERM", resolve));
   announce(running);
   await stopped;
+  setTimeout(giveUp, STOP_MS).unref();
   await running.close();
 }
 
@@ -33,7 +43,8 @@ async function migrateOnly(given: string | undefined): Promise<void> {
   const appDir = findAppDir(given);
   const config = readConfig(process.env);
   const database = await openDatabase(config);
-  await migrate(database.pool, { appDir, isProduction: config.isProduction }).finally(database.close);
+  const { isProduction, sharesSessions } = config;
+  await migrate(database.pool, { appDir, isProduction, sharesSessions }).finally(database.close);
   console.log("The database is up to date.");
 }
 

@@ -1,4 +1,4 @@
-import type { Pool } from "pg";
+import type { Pool, PoolConfig } from "pg";
 import type { Config } from "../config.ts";
 import { SetupError } from "../errors.ts";
 import { type EmbeddedDatabase, embeddedUrl, openEmbedded } from "./embedded.ts";
@@ -7,7 +7,7 @@ import { createPool } from "./pool.ts";
 export interface Database {
   url: string;
   pool: Pool;
-  /** Off where clients share a session, as on PGlite. */
+  /** Off where clients share a session, as on PGlite and behind PgBouncer. */
   usesPreparedStatements: boolean;
   close(): Promise<void>;
 }
@@ -15,7 +15,18 @@ export interface Database {
 export interface OpenOptions {
   /** Join the process that has the embedded database open, if one does, instead of being refused. */
   mayJoin?: boolean;
+  /** Hold each statement to POSTERN_STATEMENT_TIMEOUT. */
+  limitsStatements?: boolean;
   onError?: (error: Error) => void;
+}
+
+/** How long past its own limit Postgres may stay silent before the connection counts as lost. */
+const SILENCE_MS = 5000;
+
+/** The limit is sent once, when connecting. PgBouncer refuses that, so there it has to be set on the login. */
+function timeouts({ statementTimeout, sharesSessions }: Config): PoolConfig {
+  if (statementTimeout === 0) return {};
+  return { statement_timeout: !sharesSessions && statementTimeout, query_timeout: statementTimeout + SILENCE_MS };
 }
 
 async function reachEmbedded(dataDir: string, mayJoin: boolean): Promise<EmbeddedDatabase> {
@@ -30,10 +41,14 @@ async function reachEmbedded(dataDir: string, mayJoin: boolean): Promise<Embedde
 }
 
 /** The database at DATABASE_URL, or else the embedded one. */
-export async function openDatabase(config: Config, { mayJoin = false, onError }: OpenOptions = {}): Promise<Database> {
+export async function openDatabase(config: Config, options: OpenOptions = {}): Promise<Database> {
+  const { mayJoin = false, limitsStatements = false, onError } = options;
   const embedded = config.databaseUrl ? undefined : await reachEmbedded(config.dataDir, mayJoin);
   const url = embedded?.url ?? (config.databaseUrl as string);
-  const pool = createPool(url, onError);
+  const pool = createPool(url, onError, {
+    max: config.poolSize,
+    ...(limitsStatements && !embedded && timeouts(config)),
+  });
   async function close(): Promise<void> {
     await pool.end();
     await embedded?.close();
@@ -48,5 +63,5 @@ export async function openDatabase(config: Config, { mayJoin = false, onError }:
       `Cannot connect to ${embedded ? "the embedded database" : "DATABASE_URL"}: ${message || code}`,
     );
   }
-  return { url, pool, usesPreparedStatements: !embedded, close };
+  return { url, pool, usesPreparedStatements: !embedded && !config.sharesSessions, close };
 }

@@ -36,7 +36,8 @@ const CODE_BY_HTTP_STATUS: Record<number, string> = {
   415: "unsupported_media_type",
 };
 
-const LOST_CONNECTION = /ECONNREFUSED|ECONNRESET|EPIPE|Connection terminated|not queryable|timeout exceeded/;
+const LOST_CONNECTION =
+  /ECONNREFUSED|ECONNRESET|EPIPE|ETIMEDOUT|E(HOST|NET)UNREACH|ENOTFOUND|EAI_AGAIN|\.s\.PGSQL\.|Connection terminated|not queryable|timeout exceeded|Query read timeout/;
 
 /** Postgres's own details can quote a row that the caller may not see, so only names are passed on. */
 function fromPostgres(error: pg.DatabaseError): PosternError | undefined {

@@ -7,6 +7,7 @@ import { accountDeletionRoutes } from "../erasure/routes.ts";
 import { PosternError } from "../errors.ts";
 import { graphqlRoutes } from "../graphql/routes.ts";
 import { termsRoutes } from "../identity/terms.ts";
+import { healthRoutes } from "../operations/health.ts";
 import { packageRoot } from "../package-info.ts";
 import { homeRoutes } from "../pages/home.ts";
 import { passwordChangeRoutes } from "../passwords/change.ts";
@@ -27,7 +28,7 @@ import { beginVisit } from "./visit.ts";
 
 /** What Postern takes when it is mounted in another app. Every other request passes it untouched. */
 const OWN_PATHS =
-  /^\/(auth|v1|graphql|graphiql|console|healthz|\.well-known\/(jwks\.json|openid-configuration))(\/|$)/i;
+  /^\/(auth|v1|graphql|graphiql|console|healthz|readyz|\.well-known\/(jwks\.json|openid-configuration))(\/|$)/i;
 
 /** All of Postern's routes. Standing alone, it also serves the home page and answers for unknown paths. */
 export async function createRouter(services: Services, standsAlone: boolean): Promise<RequestHandler> {
@@ -35,10 +36,7 @@ export async function createRouter(services: Services, standsAlone: boolean): Pr
   const router = Router();
   router.use(beginVisit(services), securityHeaders(config));
   router.use("/auth/assets", express.static(join(packageRoot, "server/assets"), { setHeaders: revalidate }));
-  router.get("/healthz", async (_request, response) => {
-    await database.pool.query("select");
-    response.json({ status: "ok" });
-  });
+  router.use(healthRoutes(database.pool));
 
   router.use(allowCorsOrigins(config), refuseForgedRequests(config), parseInput);
   router.use(await graphqlRoutes(services));

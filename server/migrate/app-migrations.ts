@@ -22,6 +22,7 @@ export interface AppMigrationOptions {
   isProduction: boolean;
   /** Commit after each migration, as graphile-migrate does by itself. */
   stepwise: boolean;
+  sharesSessions: boolean;
 }
 
 type MigrateClient = Parameters<typeof runCommittedMigration>[0];
@@ -62,7 +63,7 @@ async function readSettings(client: ClientBase, appDir: string): Promise<ParsedS
 export async function applyAppMigrations(
   client: ClientBase,
   installed: Installation,
-  { appDir, isProduction, stepwise }: AppMigrationOptions,
+  { appDir, isProduction, stepwise, sharesSessions }: AppMigrationOptions,
 ): Promise<boolean> {
   const folder = join(appDir, "db/migrations");
   if (!existsSync(folder)) return false;
@@ -71,6 +72,12 @@ export async function applyAppMigrations(
 
   async function run(path: string, body: string, step: (client: MigrateClient) => Promise<unknown>): Promise<void> {
     const standsAlone = stepwise || isNoTransactionDefined(body);
+    if (standsAlone && sharesSessions) {
+      throw new SetupError(
+        `${path} has to commit by itself, which takes a session of its own. ` +
+          "Run `postern migrate` straight on Postgres, without POSTERN_POOL_MODE.",
+      );
+    }
     if (standsAlone) await client.query("commit");
     const pgSettings = Object.entries(settings.pgSettings ?? {});
     for (const setting of pgSettings) await client.query("select set_config($1, $2, false)", setting);

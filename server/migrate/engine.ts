@@ -19,6 +19,7 @@ const DOMAINS = [
   "impersonation",
   "vault",
   "oidc",
+  "operations",
 ];
 
 /** What earlier migrates recorded. */

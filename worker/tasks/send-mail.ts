@@ -1,4 +1,5 @@
 import { randomBytes, randomInt } from "node:crypto";
+import { setTimeout as sleep } from "node:timers/promises";
 import type { Task } from "graphile-worker";
 import type { OutgoingMail, WorkerOptions } from "../options.ts";
 import { renderMail, type Templates } from "../templates.ts";
@@ -15,6 +16,8 @@ interface PreparedMail {
   overrides: Templates;
 }
 
+const RECORDING_ATTEMPTS = 40;
+
 function compose(mail: PreparedMail, secret: string, code: string, { url, appName }: WorkerOptions): OutgoingMail {
   const link = new URL(url + (mail.link_path ?? "/"));
   if (mail.token_id) link.searchParams.set("token", mail.token_id.replaceAll("-", "") + secret);
@@ -22,6 +25,18 @@ function compose(mail: PreparedMail, secret: string, code: string, { url, appNam
   const values = { ...mail.data, email: mail.recipient, link: link.href, code, minutes_left: mail.minutes_left, brand };
   const rendered = renderMail(mail.template, [mail.language, brand.language], values, mail.overrides);
   return { ...rendered, to: mail.recipient, senderName: brand.name };
+}
+
+/** Rides out a restart of Postgres. A job that failed here would send again, and void the link that has arrived. */
+async function persistently(write: () => Promise<unknown>): Promise<unknown> {
+  for (let attempt = 1; ; attempt++) {
+    try {
+      return await write();
+    } catch (error) {
+      if (attempt === RECORDING_ATTEMPTS) throw error;
+      await sleep(500);
+    }
+  }
 }
 
 /** The job holds only the mail's id. The secret and the code are minted here, and exist only in the mail. */
@@ -44,17 +59,17 @@ export function sendMail(options: WorkerOptions): Task {
     try {
       await deliver(compose(rows[0].mail, secret.toString("hex"), code, options));
     } catch (error) {
-      const { message, responseCode = 0 } = error as Error & { responseCode?: number };
+      const { message, isFinal: isRefused } = error as Error & { isFinal?: boolean };
       // A server's refusal may quote the mail.
       const reason = message
         .replace(/[0-9a-f]{20,}/gi, "[token]")
         .replaceAll(code, "[code]")
         .slice(0, 500);
-      const isFinal = responseCode >= 500 || job.attempts >= job.max_attempts;
+      const isFinal = isRefused || job.attempts >= job.max_attempts;
       await record(isFinal ? "failed" : "queued", reason);
       if (!isFinal) throw new Error(reason);
       return log.error({ mail_id: id, reason }, "mail failed for good");
     }
-    await record("sent");
+    await persistently(() => record("sent"));
   };
 }
