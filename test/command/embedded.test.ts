@@ -53,6 +53,22 @@ test("a key reads an app's rows under the rules, and a superadmin who manages th
   expect(await titlesOf(root)).toEqual([]);
 });
 
+test("the vault, the seals, an export and an erasure work without a second connection", async () => {
+  const [owner, leaver] = [await server.signIn("keeper@example.test"), await server.signIn("leaver@example.test")];
+  const path = `/v1/organizations/${(await owner.post("/v1/organizations", { name: "Safe", slug: "safe" })).body.data.id}`;
+  await owner.post(`${path}/integrations`, { service: "crm", api_key: "sk_1" });
+
+  expect((await owner.get(`${path}/api-keys`)).body.data).toMatchObject([{ api_key: "sk_1" }]);
+  expect((await owner.get(`${path}/audit-log/export`)).text).toContain("integration.viewed");
+  expect((await leaver.get("/v1/me/export")).text).toContain("leaver@example.test");
+  expect((await leaver.request("DELETE", "/v1/me")).status).toBe(204);
+  await runCommand(["audit", "seal"], { env });
+  expect(await runCommand(["audit", "verify"], { env })).toMatchObject({
+    status: 0,
+    stdout: expect.stringMatching(/^([1-9]\d*) of \1 chains are intact/),
+  });
+});
+
 test("the inbox answers only to a loopback name", async () => {
   const statusFor = (host) =>
     new Promise((resolve) =>
