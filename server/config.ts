@@ -103,6 +103,11 @@ export const VARIABLES = {
     "a comma-separated list of URLs without a query or a wildcard",
     listOf((text) => (plainUrl(text)?.host ? text : undefined)),
   ),
+  privateIssuers: variable(
+    "POSTERN_PRIVATE_ISSUERS",
+    "a comma-separated list of CIDRs",
+    listOf((text) => proxyaddr.compile(text) && text),
+  ),
   dnsServers: variable(
     "POSTERN_DNS_SERVERS",
     "a comma-separated list of IP addresses, each with an optional port",
@@ -153,6 +158,7 @@ export interface Config {
   trustedProxies: string[];
   corsOrigins: string[];
   redirectUrls: string[];
+  privateIssuers: string[];
   dnsServers: string[];
   logLevel: string;
 }
@@ -188,6 +194,7 @@ export function readConfig(env: Environment): Config {
     trustedProxies: read(env, VARIABLES.trustedProxies) ?? [],
     corsOrigins: read(env, VARIABLES.corsOrigins) ?? [],
     redirectUrls: read(env, VARIABLES.redirectUrls) ?? [],
+    privateIssuers: read(env, VARIABLES.privateIssuers) ?? [],
     dnsServers: read(env, VARIABLES.dnsServers) ?? [],
     logLevel: read(env, VARIABLES.logLevel) ?? "info",
   };

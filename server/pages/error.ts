@@ -66,6 +66,9 @@ export async function showError(response: Response, error: PublicError): Promise
   const [route, label] = {
     invalid_token: ["/auth/sign-in", text.newLink],
     sign_in_method_not_allowed: ["/auth/sign-in", text.otherWay],
+    invalid_state: ["/auth/sign-in", text.otherWay],
+    provider_refused: ["/auth/sign-in", text.otherWay],
+    provider_unavailable: ["/auth/sign-in", text.otherWay],
     principal_blocked: ["/auth/logout", text.signOut],
   }[error.code] ?? ["/", text.home];
   sendPage(response, {

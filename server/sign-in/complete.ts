@@ -44,7 +44,10 @@ export async function completeSignIn(request: Request, response: Response, open:
   if (wantsPage(request)) return signInBrowser(request, response, open);
   const { signer } = servicesOf(request);
   const answer = await asGateway(request, async (client) => {
-    const tokens = await issueTokenPair(client, signer, (await open(client)).session_id);
+    const { session_id } = await open(client);
+    const standIn = await call(client, "postern_private.issue_mfa_token", { session_id });
+    if (standIn) return standIn;
+    const tokens = await issueTokenPair(client, signer, session_id);
     return { ...tokens, next_step: await nextStep(client, tokens.access_token) };
   });
   response.json(answer);

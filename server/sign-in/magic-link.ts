@@ -15,7 +15,7 @@ import { completeSignIn, type OpenedSession } from "./complete.ts";
 import { findSignInOrganization } from "./organization.ts";
 
 /** People type codes with spaces or a hyphen, and a JSON number has lost its leading zeros. */
-function readCode(request: Request): string {
+export function readCode(request: Request): string {
   const given = fieldsOf(request).code;
   const text = typeof given === "number" ? String(given).padStart(6, "0") : requiredText(request, "code");
   const code = text.normalize("NFKC").replace(/[\s-]/g, "");

@@ -4,6 +4,8 @@ import { servicesOf } from "../http/visit.ts";
 import { brandOf } from "../pages/brand.ts";
 import type { Html } from "../pages/html.ts";
 import { translate } from "../pages/language.ts";
+import { passkeyOffers } from "../pages/mfa/passkey-form.ts";
+import { providerOffers } from "../pages/providers.ts";
 import { signInPath } from "../pages/sign-in-fields.ts";
 import { findSignInOrganization } from "./organization.ts";
 
@@ -32,7 +34,7 @@ function ownOffers(request: Request): Offer[] {
 }
 
 /** In the order of the page. */
-const SOURCES: ((request: Request) => Offer[] | Promise<Offer[]>)[] = [ownOffers];
+const SOURCES: ((request: Request) => Offer[] | Promise<Offer[]>)[] = [ownOffers, passkeyOffers, providerOffers];
 
 export async function listOffers(request: Request): Promise<Offer[]> {
   return (await Promise.all(SOURCES.map((source) => source(request)))).flat();

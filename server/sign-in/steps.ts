@@ -6,6 +6,8 @@ import { pathTo, readRedirect, seeOther } from "../http/redirects.ts";
 
 /** What the gate can still demand after a sign-in, by the code of its refusal, and the page for each. */
 export const STEPS: Record<string, string> = {
+  mfa_required: "/auth/mfa",
+  mfa_enrollment_required: "/auth/mfa",
   terms_not_accepted: "/auth/terms",
   must_change_password: "/auth/password",
 };

@@ -57,6 +57,8 @@ begin
   end if;
   caller := postern_private.identify(credential);
 
+  caller := caller || jsonb_build_object('mfa', postern_private.check_mfa(caller));
+
   if (postern_private.pending_terms(caller)).id is not null then
     perform postern_private.fail('terms_not_accepted');
   elsif caller ->> 'method' = 'password' then

@@ -40,6 +40,9 @@ begin
         ('principals', 'postern_public.principals', format('t.id = %L', user_id)),
         ('sessions', 'postern_private.sessions', own),
         ('address_claims', 'postern_private.address_claims', own),
+        ('identities', 'postern_private.identities', own),
+        ('outside_identities', 'postern_private.outside_identities', own),
+        ('passkeys', '(select principal_id, name, created_at, last_used_at from postern_private.passkeys)', own),
         ('member_rights', 'postern_private.member_rights', own),
         -- Without the changes, which may be an organization's or another person's data.
         (

@@ -46,6 +46,7 @@ from (values
   ('user_id', 'uuid', 'postern.principal_id()', true),
   ('email', 'text', 'postern.email()', true),
   ('kind', 'text', '(postern_private.context() ->> ''principal_kind'')', false),
+  ('mfa', 'boolean', 'postern.mfa()', false),
   ('is_anonymous', 'boolean', '(postern.principal_id() is null)', false),
   ('is_staff', 'boolean', '(postern_private.context() @> ''{"is_staff": true}'' is true)', false),
   ('organization', 'uuid', 'postern.organization_id()', false),

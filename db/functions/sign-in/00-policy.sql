@@ -55,8 +55,11 @@ declare
   before postern_private.sign_in_policies := postern_private.sign_in_policy_of(organization_id);
   after postern_private.sign_in_policies := before;
 begin
-  -- Only a person's own session shows that a method which is kept really works.
-  perform postern_private.require_own_session();
+  -- Only a person's own session shows that a method which is kept really works. One that the
+  -- organization's own provider opened is confined to it, and shows that just as well.
+  if (starts_with(caller ->> 'method', 'oidc:') and caller ->> 'credential_kind' in ('cookie', 'access')) is not true then
+    perform postern_private.require_own_session();
+  end if;
 
   after.allowed_methods := postern_private.require_methods(coalesce(allowed_methods, before.allowed_methods));
   after.password_min_length := postern_private.require_between(

@@ -79,6 +79,8 @@ begin
   delete from postern_private.address_claims c where c.principal_id = disown_account.principal_id;
   delete from postern_public.emails e where e.principal_id = disown_account.principal_id and e.address <> proved_address;
 
+  delete from postern_private.identities i where i.principal_id = disown_account.principal_id;
+  perform postern_private.forget_factors(principal_id);
   perform postern_private.end_sessions(principal_id, 'address_proved');
   perform postern_private.revoke_key(k.id) from postern_public.api_keys k where k.principal_id = disown_account.principal_id;
 

@@ -23,4 +23,5 @@ join postern_public.organizations o on o.id = r.organization_id
 where o.activated_at is not null
   and o.suspended_at is null
   and postern_private.admits_caller(o.id, caller.context)
+  and postern_private.meets_mfa_requirement(o.id, caller.context)
   and r.organization_id = coalesce(caller.bound_organization_id, r.organization_id);

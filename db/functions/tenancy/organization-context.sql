@@ -50,6 +50,8 @@ begin
   if found and not rights.is_suspended then
     if wanted_id is not null and not postern_private.admits_caller(wanted_id, caller) then
       perform postern_private.fail('sign_in_method_not_allowed');
+    elsif not postern_private.meets_mfa_requirement(rights.organization_id, caller) then
+      perform postern_private.fail('mfa_enrollment_required');
     end if;
 
     if caller ? 'narrowed_to' then

@@ -4,7 +4,9 @@
 create or replace view postern_private.encrypted_columns (table_name, column_name, key_column, binding) as
 values
   ('postern_private.audit_key', 'encrypted_key', 'is_only_row', $$'audit key'$$),
+  ('postern_private.providers', 'encrypted_client_secret', 'id', $$'provider ' || id$$),
   ('postern_private.signing_keys', 'encrypted_private_key', 'id', $$'signing key ' || id$$),
+  ('postern_private.totp_factors', 'encrypted_secret', 'principal_id', $$'totp ' || principal_id$$),
   ('postern_private.vault_keys', 'encrypted_key', 'organization_id', $$'vault key ' || organization_id$$);
 
 -- Raises if the list misses a column, since dropping the old secret would then lose what it holds.

@@ -10,6 +10,8 @@ import { sendPage } from "../layout.ts";
 import { apiKeysSection } from "./api-keys.ts";
 import { devicesSection } from "./devices.ts";
 import { emailsSection } from "./emails.ts";
+import { factorsSection } from "./factors.ts";
+import { identitiesSection } from "./identities.ts";
 import { type Account, passwordSection, profileSection } from "./profile.ts";
 import { yourDataSection } from "./your-data.ts";
 
@@ -21,6 +23,8 @@ const SECTIONS: Section[] = [
   profileSection,
   emailsSection,
   passwordSection,
+  factorsSection,
+  identitiesSection,
   devicesSection,
   apiKeysSection,
   yourDataSection,

@@ -7,7 +7,9 @@ import { groupRoutes } from "./groups.ts";
 import { joiningRoutes } from "./joining.ts";
 import { meRoutes } from "./me.ts";
 import { memberRoutes } from "./members.ts";
+import { mfaRequirementRoutes } from "./mfa.ts";
 import { organizationRoutes } from "./organizations.ts";
+import { signInProviderRoutes } from "./providers.ts";
 import { roleRoutes } from "./roles.ts";
 import { shareLinkRoutes } from "./share-links.ts";
 import { signInPolicyRoutes } from "./sign-in-policy.ts";
@@ -29,5 +31,7 @@ export const ROUTES: Route[] = [
   ...auditRoutes,
   ...vaultRoutes,
   ...erasureRoutes,
+  ...mfaRequirementRoutes,
+  ...signInProviderRoutes,
   ...superadminRoutes,
 ];
