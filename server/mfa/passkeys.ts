@@ -1,4 +1,5 @@
 import { type Request, type RequestHandler, Router } from "express";
+import { signInAttempt } from "../audit/refused-sign-ins.ts";
 import { call } from "../database/call.ts";
 import { invalidField, PosternError } from "../errors.ts";
 import { requireCredential } from "../http/credentials.ts";
@@ -80,9 +81,15 @@ export function passkeyRoutes(): Router {
   router.post("/auth/passkeys/options", sendOptions("register"));
   router.post("/auth/passkeys", addPasskey);
   router.post("/auth/passkeys/sign-in/options", sendOptions("sign_in"));
-  router.post("/auth/passkeys/sign-in", findSignInOrganization, showFormAgain(showSignIn), signIn);
+  router.post(
+    "/auth/passkeys/sign-in",
+    signInAttempt("passkey"),
+    findSignInOrganization,
+    showFormAgain(showSignIn),
+    signIn,
+  );
   router.post("/auth/passkeys/verify/options", sendOptions("verify"));
-  router.post("/auth/passkeys/verify", showFormAgain(showVerify), verify);
+  router.post("/auth/passkeys/verify", signInAttempt("passkey"), showFormAgain(showVerify), verify);
   router.delete("/auth/passkeys/:id", removePasskey);
   router.post("/auth/passkeys/:id/remove", showFormAgain(showAccount), removePasskey);
   return router;

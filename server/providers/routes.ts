@@ -2,6 +2,7 @@ import { randomBytes } from "node:crypto";
 import { type Request, type RequestHandler, Router } from "express";
 import { LRUCache } from "lru-cache";
 import type { Configuration } from "openid-client";
+import { signInAttempt } from "../audit/refused-sign-ins.ts";
 import { call } from "../database/call.ts";
 import { PosternError } from "../errors.ts";
 import { wantsPage } from "../http/errors.ts";
@@ -92,6 +93,6 @@ export function providerRoutes({ config, keyring }: Services): Router {
 
   const router = Router();
   router.get("/auth/oidc/:provider", findSignInOrganization, start);
-  router.get("/auth/oidc/:provider/callback", finish);
+  router.get("/auth/oidc/:provider/callback", signInAttempt("oidc"), finish);
   return router;
 }

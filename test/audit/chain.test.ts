@@ -256,3 +256,15 @@ test("the command exports checkpoints that anyone can check, and exits with 1 on
     stdout: expect.stringContaining(`BROKEN organization ${chainId}: the entry at position 4`),
   });
 });
+
+test("the command places and lifts a legal hold", async () => {
+  const acme = await db.organization();
+  const postern = (...args) => runCommand(["audit", ...args], { env: { DATABASE_URL: db.urls.owner } });
+  const isHeld = async () => (await act(acme.owner, "audit_chain_status")).is_on_legal_hold;
+
+  await postern("hold", acme.id.toUpperCase(), "A court order");
+  expect(await isHeld()).toBe(true);
+
+  await postern("release", acme.id);
+  expect(await isHeld()).toBe(false);
+});

@@ -3,6 +3,7 @@ import { expect, test, vi } from "vitest";
 import { jsonLines, problems } from "../support/audit.ts";
 import { fileDatabase } from "../support/database.ts";
 import { delegate, superadmin } from "../support/functions.ts";
+import { enrolTotp } from "../support/mfa.ts";
 import { fileServer } from "../support/server.ts";
 import { data, refusal, v1Client } from "../support/v1.ts";
 
@@ -97,6 +98,8 @@ test("refused sign-ins are recorded by method, with the account but never the ad
   await server.post("/auth/magic-link/verify", { email: person.email, code: "123456" });
   await server.form("/auth/login", { email: ` ${person.email.toUpperCase()}`, password: "not the password" });
   await server.post("/auth/login", { api_key: "wrong" });
+  await server.post("/auth/passkeys/sign-in", { credential: { id: "unknown" } });
+  await server.get("/auth/oidc/sso/callback?state=wrong");
   await server.post("/auth/login", { email: person.email });
 
   const { body, text } = await v1(root, "GET /superadmin/audit-log?action=sign_in.refused");
@@ -106,9 +109,21 @@ test("refused sign-ins are recorded by method, with the account but never the ad
     [person.id, "magic_link", "invalid_token"],
     [person.id, "password", "invalid_credentials"],
     [null, "api_key", "unauthorized"],
+    [null, "passkey", "invalid_passkey"],
+    [null, "oidc", "invalid_state"],
   ]);
   expect(text).not.toContain("@");
   expect(await data(v1(person, "GET /superadmin/audit-log"))).toEqual([]);
+});
+
+test("a wrong second factor is recorded under the person who gave it", async () => {
+  const person = await db.user();
+  await enrolTotp(server.as(person));
+
+  await server.as(person).post("/auth/mfa/verify", { recovery_code: "wrong-code" });
+
+  const recorded = "select actor_id from postern_public.audit_log where action = 'session.verification_refused'";
+  expect(await db.column(recorded)).toEqual([person.id]);
 });
 
 test("an organization hears of its members' refused sign-ins, and of nobody else's", async () => {

@@ -67,6 +67,16 @@ test("an export has the organization's rows and no other's, and ends in a receip
   });
 });
 
+test("break-glass exports its own organization only, whatever owners may do", async () => {
+  const [acme, other] = [await db.organization(), await db.organization()];
+  const staff = await breakGlass(db, acme);
+  const begin = ({ id }) => staff.value("select postern_private.begin_organization_export($1)", [id]);
+  await letOwnersExport(false);
+
+  expect(await begin(acme)).toEqual({});
+  await refused(begin(other), "break_glass_required");
+});
+
 test("a purge takes break-glass, the receipt, 30 days and no hold, and leaves only the audit log", async () => {
   const [acme, other] = [await furnished(), await furnished()];
   const [receipt, otherReceipt] = [await receiptOf(acme), await receiptOf(other)];

@@ -4,6 +4,8 @@ import { rotateKeys } from "../../server/vault/rotate.ts";
 import { problems, seal } from "../support/audit.ts";
 import { runCommand } from "../support/command.ts";
 import { testDatabase } from "../support/database.ts";
+import { superadmin } from "../support/functions.ts";
+import { enrolTotp, totpCode } from "../support/mfa.ts";
 import { SECRET, testServer } from "../support/server.ts";
 import { data, v1Client } from "../support/v1.ts";
 
@@ -31,6 +33,10 @@ test("a rotation runs beside a live server, and afterwards the new secret alone 
   const { owner } = await db.organization();
   const old = await testServer(db);
   await data(v1Client(old)(owner, "POST ~/integrations", { service: "crm", api_key: "sk_1" }));
+  const enrolled = await db.user();
+  const { secret } = await enrolTotp(old.as(enrolled));
+  const provider = { issuer: "https://sso.example.test", client_id: "id", client_secret: "secret" };
+  await data(v1Client(old)(await superadmin(db), "PUT /superadmin/providers/sso", provider));
   await seal(db);
   const reveal = async (server) => (await data(v1Client(server)(owner, "GET ~/api-keys")))[0].api_key;
   const live = await testServer(db, BOTH);
@@ -39,9 +45,12 @@ test("a rotation runs beside a live server, and afterwards the new secret alone 
   const [{ status, stdout }, during] = await Promise.all([rotate(db), reveal(live)]);
 
   expect([status, during]).toEqual([0, "sk_1"]);
-  expect(stdout).toMatch(/signing_keys.encrypted_private_key +\| 1 /);
+  for (const table of ["audit_key", "providers", "signing_keys", "totp_factors", "vault_keys"]) {
+    expect(stdout).toMatch(new RegExp(`${table}\\.encrypted_\\w+ +\\| 1 `));
+  }
   const renewed = await testServer(db, { POSTERN_SECRET: NEW_SECRET });
   expect(await reveal(renewed)).toBe("sk_1");
+  expect((await renewed.as(enrolled).post("/auth/mfa/verify", { code: totpCode(secret, 1) })).status).toBe(200);
   expect((await renewed.get("/.well-known/jwks.json")).body).toEqual((await old.get("/.well-known/jwks.json")).body);
   await seal(db, NEW_SECRET);
   expect(await problems(db, { secret: NEW_SECRET })).toEqual([]);

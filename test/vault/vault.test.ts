@@ -106,6 +106,17 @@ test("only admins get in, by REST, GraphQL or SQL", async () => {
   expect(await server.as(acme.owner).graphql(query)).toEqual({ listIntegrations: { nodes: [{ id }] } });
 });
 
+test("staff who impersonate an admin stay out", async () => {
+  const { id, owner } = await db.organization();
+  const list = (more) =>
+    db.sql(`
+      select postern_private.set_context('${JSON.stringify({ principal_id: owner.id, ...more })}');
+      select * from postern_public.list_integrations('${id}')`);
+
+  expect(await list({})).toEqual([]);
+  await refused(list({ impersonation_id: crypto.randomUUID(), actor_id: (await db.user()).id }), "forbidden");
+});
+
 test("an organization reveals 10 times a minute and 100 times an hour", async () => {
   const acme = await db.organization();
   const admins = [acme.owner, await acme.add("admin")];

@@ -78,7 +78,7 @@ begin
       from postern_private.audit_checkpoints c
       where c.signed_at < cutoff and not c.is_start and not postern_private.is_on_legal_hold(c.chain_id)
       order by c.chain_id, c.position
-      limit 200
+      limit 50
     ) oldest
     group by oldest.chain_id
   loop
