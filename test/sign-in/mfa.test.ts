@@ -39,8 +39,8 @@ test("a half-verified session reads nothing by SQL, GraphQL or /v1, and gets no 
   await refused(hasMfa(half), "mfa_required");
   await refused(half.http.graphql("{ currentPrincipal { id } }"), "mfa_required");
   expect(await refusal(v1(half, "GET /me"))).toBe("403 mfa_required");
-  for (const route of ["/auth/mfa/totp", "/auth/mfa/totp/remove", "/auth/mfa/recovery-codes"]) {
-    expect(await refusal(half.http.post(route, {})), route).toBe("403 mfa_required");
+  for (const route of ["/auth/terms", "/auth/mfa/totp", "/auth/mfa/totp/remove", "/auth/mfa/recovery-codes"]) {
+    expect(await refusal(half.http.post(route, { version: "1" })), route).toBe("403 mfa_required");
   }
 
   const { body } = await verify(half, { code: totpCode(user.secret, 1).replace(/^.../, "$& ") });
@@ -72,6 +72,25 @@ test("parallel guesses get five tries, after which a recovery code still works, 
   expect((await verify(half, { recovery_code })).status).toBe(200);
   await server.smtp.take(user.email, /recovery code/);
   expect(await refusal(verify(await signIn(user), { recovery_code }))).toBe("400 invalid_mfa_code");
+});
+
+test("a right code clears the count of wrong ones", async () => {
+  const user = await enrolled();
+  const guess = (session) => refusal(verify(session, { code: totpCode(user.secret, 9) }));
+  const half = await signIn(user);
+  await Promise.all([guess(half), guess(half), guess(half), guess(half)]);
+
+  expect((await verify(half, { code: totpCode(user.secret, 1) })).status).toBe(200);
+  expect(await guess(await signIn(user))).toBe("400 invalid_mfa_code");
+});
+
+test("the first factor ends the other sessions, whose refresh tokens would still yield JWTs", async () => {
+  const user = await db.user();
+  const { refresh_token } = (await signIn(user)).body;
+  const { session } = await enrolled(user);
+
+  expect(await refusal(server.post("/auth/refresh", { refresh_token }))).toBe("401 unauthorized");
+  expect((await server.post("/auth/refresh", { refresh_token: session.body.refresh_token })).status).toBe(200);
 });
 
 test("new recovery codes end the old ones, and neither they nor the secret are stored in the clear", async () => {

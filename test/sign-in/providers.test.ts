@@ -1,4 +1,5 @@
 import { expect, test } from "vitest";
+import { createKeyring } from "../../server/keyring.ts";
 import { accessibilityFaults, chromiumPath, fileBrowser } from "../support/browser.ts";
 import { uniqueName } from "../support/cluster.ts";
 import { fileDatabase } from "../support/database.ts";
@@ -6,7 +7,7 @@ import { act, call, refused, superadmin } from "../support/functions.ts";
 import { cookieOf } from "../support/http.ts";
 import { enrolTotp } from "../support/mfa.ts";
 import { fileProvider } from "../support/provider.ts";
-import { fileServer, testServer } from "../support/server.ts";
+import { fileServer, SECRET, testServer } from "../support/server.ts";
 import { data, refusal, v1Client } from "../support/v1.ts";
 
 const db = await fileDatabase();
@@ -138,6 +139,7 @@ test("a tenant's provider vouches for no address, and its sessions work in that 
   await refused(call(session, "create_api_key", { name: "escape" }), "forbidden");
   await refused(call(session, "superadmins"), "forbidden");
   expect(await refusal(server.as(session).post("/auth/mfa/totp", {}))).toBe("403 forbidden");
+  expect((await server.as(session).page("/")).status).toBe(200);
 
   expect(await refusal(v1(await acme.add("admin"), "DELETE ~/providers/sso"))).toBe("403 forbidden");
   await data(v1(acme.owner, "DELETE ~/providers/sso"));
@@ -215,6 +217,19 @@ test("presets fill in the issuer and the label, and the secret is never stored o
   expect(
     Buffer.concat(await db.column("select encrypted_client_secret from postern_private.providers")).includes("s3cret"),
   ).toBe(false);
+});
+
+test("key rotation knows the bindings of client secrets and authenticator secrets", async () => {
+  const { secret } = await enrolTotp(server.as(await db.user()));
+
+  for (const [table, expected] of Object.entries({ providers: client_secret, totp_factors: secret })) {
+    const { column_name, binding } = await db.one(
+      "select * from postern_private.encrypted_columns where table_name = $1",
+      [`postern_private.${table}`],
+    );
+    const rows = await db.sql(`select ${column_name} as sealed, ${binding} as binding from postern_private.${table}`);
+    expect(rows.map((row) => createKeyring(SECRET).decrypt(row.sealed, row.binding))).toContain(expected);
+  }
 });
 
 test.skipIf(!chromiumPath)("in a browser, an unverified address is proved by mail and then linked", async () => {

@@ -63,6 +63,8 @@ end $$;
 
 create or replace function postern_private.terms_to_accept(credential text) returns jsonb
 language sql stable security definer set search_path = '' as $$
+  select postern_private.check_mfa(postern_private.identify(credential));
+
   select jsonb_build_object('version', t.version, 'body', t.body)
   from postern_private.pending_terms(postern_private.identify(credential)) t
   where t.id is not null;
@@ -76,6 +78,8 @@ declare
   caller_id uuid := caller ->> 'principal_id';
   pending postern_public.terms := postern_private.pending_terms(caller);
 begin
+  perform postern_private.check_mfa(caller);
+
   if caller ->> 'session_id' is null then
     perform postern_private.fail('forbidden', 'Sign in to accept the terms.');
   elsif pending.id is null then

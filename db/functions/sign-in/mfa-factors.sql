@@ -155,6 +155,11 @@ declare
   caller_id uuid := postern.principal_id();
   is_first boolean := (select count(*) = 1 from postern_private.second_factors f where f.principal_id = caller_id);
 begin
+  -- Their refresh tokens would go on yielding JWTs without the factor.
+  if is_first then
+    perform postern_private.end_sessions(caller_id, 'mfa_enabled', postern.session_id());
+  end if;
+
   perform postern_private.mark_verified(postern.session_id(), factor);
   perform postern_private.report_method_change(factor || '.added', factor_id, caller_id);
   return jsonb_build_object('recovery_codes', case when is_first then postern_private.mint_recovery_codes(caller_id) end);
