@@ -7,6 +7,7 @@ import { describeDatabaseError } from "../migrate/sql-files.ts";
 import { packageVersion } from "../package-info.ts";
 import { addAdminCommands } from "./admin.ts";
 import { addAuditCommands } from "./audit.ts";
+import { addDoctorCommand } from "./doctor.ts";
 import { addImportCommand } from "./import.ts";
 import { addInitCommand } from "./init.ts";
 import { addKeysCommands } from "./keys.ts";
@@ -28,6 +29,7 @@ addAdminCommands(program);
 addImportCommand(program);
 addAuditCommands(program);
 addKeysCommands(program);
+addDoctorCommand(program);
 
 function describe(error: unknown): string {
   if (error instanceof PosternError) return `${error.message} (${error.code})`;

@@ -59,6 +59,9 @@ export async function openDatabase(config: Config, options: OpenOptions = {}): P
   } catch (error) {
     await close();
     const { message, code } = error as NodeJS.ErrnoException;
+    if (message.includes("unsupported startup parameter: statement_timeout")) {
+      throw new SetupError("DATABASE_URL leads through a pooler. Behind PgBouncer, set POSTERN_POOL_MODE=transaction.");
+    }
     throw new SetupError(
       `Cannot connect to ${embedded ? "the embedded database" : "DATABASE_URL"}: ${message || code}`,
     );

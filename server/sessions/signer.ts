@@ -60,6 +60,12 @@ async function loadKey(pool: Pool, keyring: Keyring, config: Config): Promise<{ 
   }
 }
 
+/** True too before the first server has made a key. */
+export async function opensSigningKeys(pool: Pool, keyring: Keyring): Promise<boolean> {
+  const stored = await listKeys(pool);
+  return stored.length === 0 || stored.some((key) => keyring.renew(key.encrypted_private_key, `signing key ${key.id}`));
+}
+
 export async function createSigner(pool: Pool, keyring: Keyring, config: Config): Promise<Signer> {
   const { id, key } = await loadKey(pool, keyring, config);
   return {

@@ -1,5 +1,6 @@
 import { join } from "node:path";
 import { migrate as graphileMigrate, Logger as MigrateLogger } from "graphile-migrate";
+import { clearAllPools } from "graphile-migrate/dist/pgReal.js";
 import { Logger, runMigrations } from "graphile-worker";
 import { expect, test } from "vitest";
 import { migrate } from "../../server/migrate/migrate.ts";
@@ -39,7 +40,8 @@ test("Postern installs beside an app's tables, graphile-migrate history and grap
       connectionString: db.urls.owner,
       migrationsFolder: join(writeApp(committed(...bodies)), "db/migrations"),
       logger: new MigrateLogger(silent),
-    });
+      // Its pool lingers, and ends the process if the database is dropped meanwhile.
+    }).finally(clearAllPools);
   await runTheirs(first);
   await runMigrations({ connectionString: db.urls.owner, logger: new Logger(silent) });
   await db.sql("select graphile_worker.add_job('send_mail')");

@@ -2,7 +2,7 @@ import { join } from "node:path";
 import axe from "axe-core";
 import { chromium } from "playwright-core";
 import { afterAll, onTestFinished } from "vitest";
-import { chromiumPath } from "./chromium.ts";
+import { chromiumPath } from "./tools.ts";
 
 export { chromiumPath };
 

@@ -1,5 +1,8 @@
 import { randomBytes } from "node:crypto";
 import pg from "pg";
+import { createPool } from "../../server/database/pool.ts";
+import { migrate } from "../../server/migrate/migrate.ts";
+import { readText } from "../../server/migrate/sql-files.ts";
 
 // The owner has no SUPERUSER, BYPASSRLS or CREATEROLE, and each other login holds one role only.
 export const LOGINS = {
@@ -32,4 +35,23 @@ export function databaseUrl(cluster, database, login) {
     url.password = cluster.password;
   }
   return url.href;
+}
+
+/** Names what the tests will make on the cluster at `url`. */
+export const nameCluster = (url) => ({ url, prefix: uniqueName("postern_test"), password: uniqueName("secret") });
+
+/** Makes the logins, and the migrated template that each test database is cloned from. */
+export async function furnishCluster(cluster) {
+  const { prefix, password } = cluster;
+  await asAdministrator(
+    cluster,
+    readText("db/roles.sql"),
+    ...Object.entries(LOGINS).map(
+      ([login, roles]) => `create role ${prefix}_${login} login password '${password}' in role ${roles}`,
+    ),
+    `create database ${prefix}_template owner ${prefix}_owner`,
+  );
+  const pool = createPool(databaseUrl(cluster, `${prefix}_template`, "owner"));
+  await migrate(pool).finally(() => pool.end());
+  return cluster;
 }

@@ -18,8 +18,7 @@ function queries(run) {
   };
 }
 
-async function createDatabase(cleanUp, { appDir, empty = false }) {
-  const cluster = inject("cluster");
+async function createDatabase(cleanUp, { appDir, empty = false, cluster = inject("cluster") }) {
   const name = uniqueName(cluster.prefix);
   const template = empty ? "template0" : `${cluster.prefix}_template`;
   await asAdministrator(cluster, `create database ${name} template ${template} owner ${cluster.prefix}_owner`);

@@ -1,3 +1,4 @@
+import { once } from "node:events";
 import { chmodSync, cpSync, mkdtempSync, rmSync, statSync, symlinkSync } from "node:fs";
 import { createRequire } from "node:module";
 import { tmpdir } from "node:os";
@@ -5,6 +6,8 @@ import { dirname, join } from "node:path";
 import { pathToFileURL } from "node:url";
 import { packageRoot } from "../../server/package-info.ts";
 import { freePort } from "./ports.ts";
+
+export const SETTINGS = ["listen_addresses=127.0.0.1", "unix_socket_directories=", "fsync=off", "max_connections=300"];
 
 function othersCanReach(path) {
   return (statSync(path).mode & 0o001) !== 0 && (dirname(path) === path || othersCanReach(dirname(path)));
@@ -29,19 +32,25 @@ export async function startPostgres() {
   chmodSync(folder, 0o755);
   const { default: EmbeddedPostgres } = await loadEmbeddedPostgres(folder);
   const port = await freePort();
-  const settings = ["listen_addresses=127.0.0.1", "unix_socket_directories=", "fsync=off", "max_connections=300"];
   const postgres = new EmbeddedPostgres({
     databaseDir: join(folder, "data"),
     port,
     createPostgresUser: process.getuid?.() === 0,
     initdbFlags: ["--encoding=UTF8", "--no-sync"],
-    postgresFlags: settings.flatMap((setting) => ["-c", setting]),
+    postgresFlags: SETTINGS.flatMap((setting) => ["-c", setting]),
     onLog() {},
   });
   await postgres.initialise();
   await postgres.start();
   return {
     url: `postgres://postgres:password@127.0.0.1:${port}/postgres`,
+    /** Stops without a checkpoint, so that the next start has to recover. */
+    async crash() {
+      postgres.process.kill("SIGQUIT");
+      await once(postgres.process, "exit");
+      postgres.process = undefined;
+    },
+    start: () => postgres.start(),
     async stop() {
       await postgres.stop();
       rmSync(folder, { recursive: true, force: true });

@@ -3,16 +3,20 @@ import { simpleParser } from "mailparser";
 import { SMTPServer } from "smtp-server";
 import { vi } from "vitest";
 
-/** A real SMTP server on loopback. Set `refuse` to a function that gives a reply code for a recipient. */
-export async function startSmtp(port = 0) {
-  const smtp = { mails: [], attempts: [], refuse: () => undefined };
+/**
+ * A real SMTP server on loopback. Set `refuse` to a function that gives a reply code for a recipient,
+ * and `hold` to one that gives a promise to wait for before answering.
+ */
+export async function startSmtp(port = 0, options = {}) {
+  const smtp = { mails: [], attempts: [], refuse: () => undefined, hold: () => undefined };
   const server = new SMTPServer({
     authOptional: true,
     disabledCommands: ["STARTTLS"],
     disableReverseLookup: true,
     closeTimeout: 100,
-    onRcptTo({ address }, _session, done) {
+    async onRcptTo({ address }, _session, done) {
       smtp.attempts.push(address);
+      await smtp.hold(address);
       const responseCode = smtp.refuse(address);
       done(responseCode && Object.assign(new Error("Not now, or not ever"), { responseCode }));
     },
@@ -33,6 +37,7 @@ export async function startSmtp(port = 0) {
       });
       done();
     },
+    ...options,
   });
   server.on("error", () => {});
   await once(server.listen(port, "127.0.0.1"), "listening");
