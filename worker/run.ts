@@ -6,14 +6,15 @@ import type { WorkerOptions } from "./options.ts";
 import { QUEUE_SCHEMA } from "./queue.ts";
 import { maintainAuditLog, sealAuditLog } from "./tasks/audit-log.ts";
 import { checkDomain, queueDomainChecks } from "./tasks/check-domains.ts";
+import { cleanUp } from "./tasks/clean-up.ts";
 import { sendMail } from "./tasks/send-mail.ts";
 
-const RESTART_MS = 5000;
+const RESTART_MS = 2000;
 
 function startRunner(options: WorkerOptions, events: WorkerEvents): Promise<Runner> {
   return run({
     events,
-    // Only the batched forms retry while Postgres is away. The plain ones would end the process.
+    // When a job ends while Postgres is away, the plain forms end the process. These stop only the runner.
     preset: { worker: { completeJobBatchDelay: 0, failJobBatchDelay: 0 } },
     pollInterval: options.getsNotifications ? 2000 : 500,
     pgPool: options.pool,
@@ -28,19 +29,21 @@ function startRunner(options: WorkerOptions, events: WorkerEvents): Promise<Runn
     // Given in full, or the runner would read the crontab and the tasks of the app in whose folder it runs.
     crontab: `
       17 * * * * queue_domain_checks
+      29 * * * * clean_up ?max=3
       * * * * * seal_audit_log ?max=1&jobKey=seal_audit_log
       41 * * * * maintain_audit_log ?max=5`,
     taskList: {
       send_mail: sendMail(options),
       queue_domain_checks: queueDomainChecks(options),
       check_domain: checkDomain(options),
+      clean_up: cleanUp(options),
       seal_audit_log: sealAuditLog(options),
       maintain_audit_log: maintainAuditLog(options),
     },
   });
 }
 
-/** The runner gives up after a long outage, and is then started again. */
+/** A runner that could not record the end of a job stops. It is started again, and the job's lease runs out. */
 async function supervise(
   first: Runner,
   restart: () => Promise<Runner>,

@@ -1,17 +1,10 @@
-import { readdirSync } from "node:fs";
 import { expect, test } from "vitest";
 import { z } from "zod";
 import { fileDatabase } from "../support/database.ts";
 import { fileDns } from "../support/dns.ts";
 import { fileServer } from "../support/server.ts";
 import { findOperations } from "./operations.ts";
-
-// To cover new routes and root fields, add a file to ./areas that exports `operations` (see access.ts),
-// and `furnish` if the victim needs rows for them. Text that intruders must not see says "confidential".
-const areas = await Promise.all(
-  readdirSync(new URL("areas", import.meta.url)).map((file) => import(`./areas/${file.replace(/\.ts$/, "")}.ts`)),
-);
-const ACCESS = Object.assign({}, ...areas.map((area) => area.operations));
+import { ACCESS, furnishVictim } from "./scene.ts";
 
 const db = await fileDatabase();
 const server = await fileServer(db, (await fileDns()).env);
@@ -31,24 +24,7 @@ function contents(organizationId) {
 
 const countAuditEntries = () => db.value("select count(*)::int from postern_public.audit_log");
 
-async function furnishVictim() {
-  const victim = await db.organization();
-  const scene = {
-    victim,
-    samples: { organization_id: victim.id },
-    secrets: ["confidential"],
-    actors: { owner: victim.owner },
-  };
-  for (const area of areas) {
-    const { samples, secrets = [], actors } = (await area.furnish?.(db, victim)) ?? {};
-    Object.assign(scene.samples, samples);
-    Object.assign(scene.actors, actors);
-    scene.secrets.push(...secrets);
-  }
-  return { ...scene, customer: await victim.add("customer"), home: await db.organization() };
-}
-
-const sharedScene = await furnishVictim();
+const sharedScene = await furnishVictim(db);
 
 test("every route and root field is covered, and nothing else", () => {
   expect(Object.keys(ACCESS).toSorted()).toEqual([...new Set(operations.map(({ name }) => name))].toSorted());
@@ -56,7 +32,7 @@ test("every route and root field is covered, and nothing else", () => {
 
 test.each(operations)("$label keeps an organization from outsiders, customers and nobody", async (operation) => {
   const access = ACCESS[operation.name];
-  const { victim, customer, home, secrets, samples, actors } = operation.writes ? await furnishVictim() : sharedScene;
+  const { victim, customer, home, secrets, samples, actors } = operation.writes ? await furnishVictim(db) : sharedScene;
   const elsewhere = await access.elsewhere?.(db, actors);
   const args = { ...samples, ...access.args?.(samples, victim), ...elsewhere?.samples };
   const before = await contents(args.organization_id);

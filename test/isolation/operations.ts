@@ -4,7 +4,7 @@ import { ROUTES } from "../../server/v1/routes/index.ts";
 // An operation's `send(client, args)` gives the answer's text, and its outcome: "answered", "empty",
 // "refused" for lack of access, or a description of anything else.
 
-const snakeCase = (name) => name.replace(/[A-Z]/g, (letter) => `_${letter.toLowerCase()}`);
+export const snakeCase = (name) => name.replace(/[A-Z]/g, (letter) => `_${letter.toLowerCase()}`);
 
 function pick(names, args) {
   return Object.fromEntries(

@@ -4,53 +4,53 @@ import { testDatabase } from "../../support/database.ts";
 import { startInstalledPostgres } from "../../support/installed-postgres.ts";
 import { findPlpgsqlCheck } from "../../support/tools.ts";
 
-const FUNCTIONS = `
-  select p.oid, p.prorettype = 'trigger'::regtype as is_trigger
-  from pg_proc p
-  where p.prolang = (select oid from pg_language where lanname = 'plpgsql')
-    and p.pronamespace::regnamespace::text ~ '^postern'
-    and p.pronamespace <> 'postern_jobs'::regnamespace`;
-
-// A trigger function is checked against each table that it is on.
+// A trigger function is checked on each table that it is on, or on an app's table if it is on none. Where it
+// branches on the table's name, each line has to be right for one of them.
+// A PT4xx is one of our own refusals, which the planner meets when it evaluates a stable function.
 const ERRORS = `
-  select distinct format('%s, line %s: %s', f.oid::regproc, c.lineno, c.message) as error
-  from (${FUNCTIONS}) f
-  left join pg_trigger t on t.tgfoid = f.oid and t.tgparentid = 0
-  cross join plpgsql_check_function_tb(
-    f.oid, coalesce(t.tgrelid, 0), fatal_errors => false, oldtable => t.tgoldtable, newtable => t.tgnewtable
-  ) c
-  where c.level = 'error' and (t.oid is not null or not f.is_trigger)
+  with targets as (
+    select p.oid, t.tgoldtable, t.tgnewtable, p.prosrc ~ 'tg_table_name' as branches,
+      case when p.prorettype = 'trigger'::regtype then coalesce(t.tgrelid, 'app.posts'::regclass) else 0 end as table_id
+    from pg_proc p
+    left join pg_trigger t on t.tgfoid = p.oid and t.tgparentid = 0
+    where p.prolang = (select oid from pg_language where lanname = 'plpgsql')
+      and p.pronamespace::regnamespace::text ~ '^postern(?!_jobs)'
+  )
+  select format('%s, line %s: %s', t.oid::regproc, c.lineno, min(c.message)) as error
+  from targets t,
+    plpgsql_check_function_tb(t.oid, t.table_id, fatal_errors => false, oldtable => t.tgoldtable, newtable => t.tgnewtable) c
+  where c.level = 'error' and c.sqlstate !~ '^PT4'
+  group by t.oid, t.branches, c.lineno
+  having not t.branches or count(distinct t.table_id) = (select count(distinct table_id) from targets where oid = t.oid)
   order by 1`;
 
-const UNCHECKED = `
-  select f.oid::regproc::text as name from (${FUNCTIONS}) f
-  where f.is_trigger and not exists (select from pg_trigger t where t.tgfoid = f.oid)`;
-
-/** Puts the trigger functions that only an app's tables use on a table. */
-const ATTACH = `
-  select postern.protect('app.posts', tenant_column => 'organization_id');`;
+const MAKE_TEMPORARY_TABLES = "select postern_private.begin_import(null)";
 
 const BROKEN = `
   create function postern_private.broken() returns text language plpgsql as $$
   begin return (select nickname from postern_public.principals); end $$;
   create function postern_private.broken_trigger() returns trigger language plpgsql as $$
-  begin new.nickname := ''; return new; end $$;
-  create trigger broken before insert on app.posts for each row execute function postern_private.broken_trigger();`;
+  begin new.nickname := tg_table_name; return new; end $$;
+  create trigger broken before insert on app.comments for each row execute function postern_private.broken_trigger();`;
 
-test.skipIf(!findPlpgsqlCheck())("plpgsql_check finds no error in any function, and does in a broken one", async () => {
-  const postgres = await startInstalledPostgres();
-  onTestFinished(postgres.stop);
-  const db = await testDatabase({ cluster: await furnishCluster(nameCluster(postgres.url)), appDir: "examples/blog" });
-  const names = async (text) => (await db.pools.administrator.query(text)).rows.flatMap(Object.values);
-  await names("create extension plpgsql_check");
-  await db.sql(ATTACH);
+test.skipIf(!findPlpgsqlCheck())(
+  "plpgsql_check finds an error in the two functions made to have one, and in no other",
+  async () => {
+    const postgres = await startInstalledPostgres();
+    onTestFinished(postgres.stop);
+    const db = await testDatabase({
+      cluster: await furnishCluster(nameCluster(postgres.url)),
+      appDir: "examples/blog",
+    });
+    await db.sql(BROKEN);
 
-  expect.soft(await names(UNCHECKED)).toEqual([]);
-  expect(await names(ERRORS)).toEqual([]);
+    const results = await db.pools.administrator.query(
+      `create extension plpgsql_check; ${MAKE_TEMPORARY_TABLES}; ${ERRORS}`,
+    );
 
-  await db.sql(BROKEN);
-  expect(await names(ERRORS)).toEqual([
-    'postern_private.broken, line 2: column "nickname" does not exist',
-    'postern_private.broken_trigger, line 2: record "new" has no field "nickname"',
-  ]);
-});
+    expect(results.at(-1).rows.map(({ error }) => error)).toEqual([
+      'postern_private.broken, line 2: column "nickname" does not exist',
+      'postern_private.broken_trigger, line 2: record "new" has no field "nickname"',
+    ]);
+  },
+);

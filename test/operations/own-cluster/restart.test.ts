@@ -50,6 +50,9 @@ test("Postgres crashes under load: requests get 503, then all carries on, and no
   expect(await db.column("select title from app.posts")).toEqual(expect.arrayContaining(acknowledged));
   expect((await server.get("/readyz")).status).toBe(200);
   expect(await signIn(smtp, "later@example.test", server)).toHaveProperty("access_token");
+  await db.sql(`
+    update postern_jobs._private_jobs set locked_at = locked_at - interval '1 minute';
+    select postern_private.renew_job_leases('{}')`);
   await smtp.take("refused@example.test");
   expect((await server.post("/auth/magic-link/verify", { token })).status).toBe(200);
   expect(smtp.attempts.filter((address) => address === "accepted@example.test")).toHaveLength(1);
