@@ -42,6 +42,7 @@ function selection(type, depth) {
 
   const parts = fields.map((field) => {
     const inner = getNamedType(field.type);
+    if (field.args.some((arg) => arg.name === "action")) return `${field.name}(action: "read")`;
     if (isLeafType(inner)) return field.name;
     if (depth === 0 || inner.name === "Query" || inner.name.endsWith("Edge")) return "";
     return `${field.name}${firstPage(field)} ${selection(field.type, depth - 1)}`;

@@ -12,7 +12,7 @@ const rights = async (actor) => {
   return { roles: current_roles, permissions: current_permissions };
 };
 
-test("a new organization has the five built-in roles, and its owner and admin hold the whole catalogue", async () => {
+test("a new organization has the built-in roles, and its owner and admin hold the whole catalogue", async () => {
   const acme = await db.organization();
   const catalogue = await db.column("select code from postern_public.permissions order by 1");
 
@@ -21,6 +21,9 @@ test("a new organization has the five built-in roles, and its owner and admin ho
     "admin",
     "member",
     "support",
+    "system_admin",
+    "anonymous",
+    "authenticated_user",
     "customer",
   ]);
   expect((await rights(acme.owner)).permissions).toEqual(catalogue);

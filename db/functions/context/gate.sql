@@ -105,6 +105,7 @@ begin
 
   if credential is null then
     perform postern_private.set_context(jsonb_build_object('request', request));
+    perform postern.visit(organization_id);
   else
     perform postern_private.admit(credential, organization_id, request);
   end if;

@@ -143,8 +143,13 @@ create or replace function postern.can(table_name regclass, action text, key any
 returns boolean
 language plpgsql stable security definer set search_path = '' as $$
 declare
-  protected postern_private.protected_tables := postern_private.require_protected(table_name);
+  protected postern_private.protected_tables;
 begin
+  if postern_private.is_content(table_name) then
+    return postern_private.can_on_node(action, to_jsonb(key));
+  end if;
+
+  protected := postern_private.require_protected(table_name);
   action := postern_private.judged_action(action);
   return not protected.is_stale and coalesce(
     postern_private.judge_row(
@@ -171,7 +176,9 @@ language plpgsql stable security definer set search_path = '' as $$
 declare
   table_id regclass := postern_private.find_protected("table");
 begin
-  if table_id is null then
+  if btrim("table") in ('content_nodes', 'postern_public.content_nodes') and table_id is null then
+    return postern_private.can_on_node(action, to_jsonb(key));
+  elsif table_id is null then
     perform postern_private.fail_field('table', 'must name a protected table');
   end if;
   return postern.can(table_id, action, key);

@@ -137,14 +137,24 @@ create or replace function postern.explain(
 language plpgsql security definer set search_path = '' as $$
 declare
   inspected_id uuid := postern_private.inspected_organization_id();
-  protected postern_private.protected_tables := postern_private.require_protected(table_name);
-  judged text := postern_private.judged_action(action);
-  row_sql text := postern_private.row_sql(protected, judged, to_jsonb(key));
-  row_organization_id uuid := postern_private.inspect_row(protected, judged, row_sql);
+  protected postern_private.protected_tables;
+  judged text;
+  row_sql text;
+  row_organization_id uuid;
   own_context text := coalesce(current_setting('postern.context', true), '');
   stored postern_private.rules;
   decision record;
 begin
+  if postern_private.is_content(table_name) then
+    return query select * from postern_private.explain_node(action, to_jsonb(key), principal_id, organization_id);
+    return;
+  end if;
+
+  protected := postern_private.require_protected(table_name);
+  judged := postern_private.judged_action(action);
+  row_sql := postern_private.row_sql(protected, judged, to_jsonb(key));
+  row_organization_id := postern_private.inspect_row(protected, judged, row_sql);
+
   if organization_id <> inspected_id or (principal_id is not null and not exists (
     select from postern_public.principals p
     where p.id = explain.principal_id

@@ -199,7 +199,7 @@ comment on function postern.define_role is
 create or replace function postern.drop_role(code text) returns void
 language plpgsql as $$
 begin
-  if code in ('owner', 'admin', 'member', 'support', 'customer') then
+  if code in ('owner', 'admin', 'member', 'support', 'customer', 'system_admin', 'authenticated_user', 'anonymous') then
     perform postern_private.fail('system_role', 'The built-in roles cannot be dropped.');
   elsif not exists (select from postern_private.role_templates t where t.code = drop_role.code) then
     return;

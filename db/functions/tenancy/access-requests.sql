@@ -23,41 +23,54 @@ begin
   return closed;
 end $$;
 
-create or replace function postern_public.request_access(organization_id uuid, message text default null)
-returns postern_public.access_requests
+create or replace function postern_public.request_access(
+  organization_id uuid,
+  message text default null,
+  workspace text default null
+) returns postern_public.access_requests
 language plpgsql security definer set search_path = '' as $$
 declare
   caller_id uuid := postern_private.require_person();
   addresses text[] := postern_private.verified_addresses(caller_id);
-  settings postern_public.join_settings := postern_private.open_join_settings(
-    organization_id, (postern_private.context() ->> 'home_id')::uuid
+  wanted_id uuid := (postern_private.find_workspace(organization_id, workspace)).id;
+  settings postern_public.join_settings := postern_private.workspace_join_settings(
+    postern_private.open_join_settings(organization_id, (postern_private.context() ->> 'home_id')::uuid),
+    wanted_id,
+    caller_id
   );
   request postern_public.access_requests;
   is_automatic boolean := not settings.require_approval
     and postern_private.role_codes(settings.default_role_ids) <> '{}'
     and not postern_private.holds_superadmin(caller_id);
 begin
-  if settings.allow_access_requests is not true then
+  if settings.allow_access_requests is not true
+    or settings.organization_id is null
+    or (workspace is not null and wanted_id is null)
+  then
     perform postern_private.fail('joining_disabled');
   elsif addresses = '{}' then
     perform postern_private.fail('forbidden', 'Verify an email address first.');
   end if;
   perform postern_private.lock_organization(organization_id);
 
-  if postern_private.rights_of(organization_id, caller_id) is not null then
+  if postern_private.has_joined(organization_id, wanted_id, caller_id) then
     perform postern_private.fail('already_member', 'You are a member already.');
   end if;
   perform postern_private.require_allowed_domain(organization_id, addresses);
 
   select * into request
   from postern_public.access_requests r
-  where r.organization_id = settings.organization_id and r.principal_id = caller_id and r.status = 'pending';
+  where r.organization_id = settings.organization_id
+    and r.workspace_id is not distinct from wanted_id
+    and r.principal_id = caller_id
+    and r.status = 'pending';
 
   if not found then
     if not is_automatic and settings.max_pending_requests <= (
       select count(*)
       from postern_public.access_requests r
       where r.organization_id = settings.organization_id
+        and r.workspace_id is not distinct from wanted_id
         and r.status = 'pending'
     ) then
       perform postern_private.fail(
@@ -67,9 +80,10 @@ begin
       perform postern_private.fail('rate_limited');
     end if;
 
-    insert into postern_public.access_requests (organization_id, principal_id, email, message)
+    insert into postern_public.access_requests (organization_id, workspace_id, principal_id, email, message)
     values (
       organization_id,
+      wanted_id,
       caller_id,
       addresses[1],
       postern_private.clean_text('message', message, 1000, is_multiline => true)
@@ -81,7 +95,10 @@ begin
 
   if is_automatic then
     request := postern_private.close_access_request(request.id, 'approved');
-    perform postern_private.put_member(organization_id, caller_id, settings.default_role_ids);
+    perform case
+      when wanted_id is null then postern_private.put_member(organization_id, caller_id, settings.default_role_ids)
+      else postern_private.put_workspace_roles(organization_id, wanted_id, caller_id, settings.default_role_ids)
+    end;
   end if;
   return request;
 end $$;
@@ -136,10 +153,15 @@ declare
   request postern_public.access_requests := postern_private.decide_access_request(
     organization_id, request_id, 'approved'
   );
+  role_ids uuid[] := postern_private.offered_roles_in(organization_id, request.workspace_id, roles);
 begin
-  perform postern_private.grant_roles(
-    caller, organization_id, request.principal_id, postern_private.offered_roles(organization_id, roles)
-  );
+  if request.workspace_id is null then
+    perform postern_private.grant_roles(caller, organization_id, request.principal_id, role_ids);
+  else
+    perform postern_private.grant_workspace_roles(
+      caller, organization_id, request.workspace_id, request.principal_id, role_ids
+    );
+  end if;
   return request;
 end $$;
 

@@ -35,7 +35,8 @@ begin
       select 'the permission ' || min(code)
       from unnest(permissions || postern_private.role_permission_codes(held_ids)) as code
       where not coalesce(caller -> 'permissions' ? code, false)
-    )
+    ),
+    postern_private.missing_content_rights(caller, held_ids)
   );
 end $$;
 
@@ -57,6 +58,8 @@ end $$;
 create or replace function postern_private.require_holding_member(caller jsonb, organization_id uuid, principal_id uuid)
 returns void
 language sql stable as $$
+  select postern_private.require_holding_workspace_roles(caller, organization_id, principal_id);
+
   select postern_private.require_holding(caller, r.role_ids)
   from postern_private.member_rights r
   where r.organization_id = require_holding_member.organization_id

@@ -9,7 +9,9 @@ language sql stable as $$
   where i.email = any (addresses)
     and i.status = 'pending'
     and i.expires_at > statement_timestamp()
-    and (postern_private.open_join_settings(i.organization_id, namespace_id)).allow_invitations;
+    and (postern_private.workspace_join_settings(
+      postern_private.open_join_settings(i.organization_id, namespace_id), i.workspace_id, null
+    )).allow_invitations;
 $$;
 
 create or replace function postern_private.as_received(invitation postern_public.invitations)
@@ -20,7 +22,8 @@ language sql stable as $$
     o.name,
     invitation.email,
     postern_private.role_codes(invitation.role_ids),
-    invitation.expires_at
+    invitation.expires_at,
+    (select w.name from postern_public.workspaces w where w.id = invitation.workspace_id)
   from postern_public.organizations o
   where o.id = invitation.organization_id;
 $$;
@@ -67,6 +70,8 @@ declare
   sender jsonb := coalesce(postern_private.rights_of(invitation.organization_id, invitation.invited_by), '{}')
     || jsonb_build_object('is_superadmin', postern_private.holds_superadmin(invitation.invited_by));
 begin
+  sender := postern_private.within_workspace(sender, invitation.workspace_id);
+
   -- The grant happens now, so it is now that the sender must be able to make it.
   if invitation.invited_by = caller_id
     or postern_private.role_codes(invitation.role_ids) = '{}'
@@ -77,6 +82,12 @@ begin
 
   perform postern_private.require_allowed_domain(invitation.organization_id, array[invitation.email]);
   perform postern_private.close_invitation(invitation_id, 'accepted');
+
+  if invitation.workspace_id is not null then
+    return postern_private.put_workspace_roles(
+      invitation.organization_id, invitation.workspace_id, caller_id, invitation.role_ids
+    );
+  end if;
 
   return postern_private.put_member(
     invitation.organization_id,

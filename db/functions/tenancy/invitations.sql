@@ -11,6 +11,7 @@ create or replace function postern_private.describe_invitation(invitation poster
 language sql stable as $$
   select jsonb_build_object(
     'roles', postern_private.role_codes(invitation.role_ids),
+    'workspace_id', invitation.workspace_id,
     'status', invitation.status,
     'invited_by', invitation.invited_by,
     'expires_at', invitation.expires_at
@@ -67,7 +68,8 @@ create or replace function postern_private.send_invitation(
   caller jsonb,
   organization_id uuid,
   address text,
-  role_ids uuid[]
+  role_ids uuid[],
+  workspace_id uuid
 ) returns postern_public.invitations
 language plpgsql as $$
 declare
@@ -79,24 +81,29 @@ declare
 begin
   select * into before
   from postern_public.invitations i
-  where i.organization_id = send_invitation.organization_id and i.email = address and i.status = 'pending';
+  where i.organization_id = send_invitation.organization_id
+    and i.workspace_id is not distinct from send_invitation.workspace_id
+    and i.email = address
+    and i.status = 'pending';
 
-  perform postern_private.require_holding(caller, role_ids || before.role_ids);
+  settings := postern_private.workspace_join_settings(settings, workspace_id, user_id);
+  perform postern_private.require_holding(postern_private.within_workspace(caller, workspace_id), role_ids || before.role_ids);
   perform postern_private.require_allowed_domain(organization_id, array[address]);
 
   if settings.allow_invitations is not true then
     perform postern_private.fail('joining_disabled', 'This organization is not taking invitations.');
-  elsif postern_private.rights_of(organization_id, user_id) is not null then
+  elsif postern_private.has_joined(organization_id, workspace_id, user_id) then
     perform postern_private.fail('already_member');
   elsif user_id = postern.principal_id() then
     perform postern_private.fail('forbidden', 'You cannot invite yourself.');
   end if;
   perform postern_private.count_invitation_mail(organization_id, address);
 
-  insert into postern_public.invitations (id, organization_id, email, role_ids, invited_by, expires_at)
+  insert into postern_public.invitations (id, organization_id, workspace_id, email, role_ids, invited_by, expires_at)
   values (
     coalesce(before.id, postern.uuid_v7()),
     organization_id,
+    workspace_id,
     address,
     role_ids,
     postern.principal_id(),
@@ -136,17 +143,20 @@ create or replace function postern_public.invite_member(
   organization_id uuid,
   email text,
   role text default null,
-  roles text[] default null
+  roles text[] default null,
+  workspace text default null
 ) returns postern_public.invitations
 language plpgsql security definer set search_path = '' as $$
 declare
   caller jsonb := postern_private.authorize_change(organization_id, 'organizations.manage_members');
+  workspace_id uuid := postern_private.named_workspace_id(organization_id, workspace);
 begin
   return postern_private.send_invitation(
     caller,
     organization_id,
     postern_private.require_email(email),
-    postern_private.offered_roles(organization_id, roles || role)
+    postern_private.offered_roles_in(organization_id, workspace_id, roles || role),
+    workspace_id
   );
 end $$;
 
@@ -178,7 +188,9 @@ declare
     organization_id, invitation_id, '{pending}'
   );
 begin
-  return postern_private.send_invitation(caller, organization_id, invitation.email, invitation.role_ids);
+  return postern_private.send_invitation(
+    caller, organization_id, invitation.email, invitation.role_ids, invitation.workspace_id
+  );
 end $$;
 
 comment on function postern_public.resend_invitation is
@@ -192,7 +204,9 @@ declare
     organization_id, invitation_id, '{pending,revoked}'
   );
 begin
-  perform postern_private.require_holding(caller, invitation.role_ids);
+  perform postern_private.require_holding(
+    postern_private.within_workspace(caller, invitation.workspace_id), invitation.role_ids
+  );
   perform postern_private.close_invitation(invitation_id, 'revoked');
 end $$;
 

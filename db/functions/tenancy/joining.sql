@@ -48,18 +48,23 @@ begin
 end $$;
 
 -- Once someone is in, an older invitation must not let them back after they are removed.
-create or replace function postern_private.close_offers(organization_id uuid, principal_id uuid) returns void
+create or replace function postern_private.close_offers(organization_id uuid, principal_id uuid, workspace_id uuid default null)
+returns void
 language plpgsql as $$
 declare
   addresses text[] := postern_private.verified_addresses(principal_id);
 begin
   perform postern_private.close_invitation(i.id, 'revoked')
   from postern_public.invitations i
-  where i.organization_id = close_offers.organization_id and i.email = any (addresses) and i.status = 'pending';
+  where i.organization_id = close_offers.organization_id
+    and i.workspace_id is not distinct from close_offers.workspace_id
+    and i.email = any (addresses)
+    and i.status = 'pending';
 
   perform postern_private.close_access_request(r.id, 'approved')
   from postern_public.access_requests r
   where r.organization_id = close_offers.organization_id
+    and r.workspace_id is not distinct from close_offers.workspace_id
     and r.principal_id = close_offers.principal_id
     and r.status = 'pending';
 end $$;

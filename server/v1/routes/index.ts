@@ -1,6 +1,7 @@
 import type { Route } from "../route.ts";
 import { apiKeyRoutes } from "./api-keys.ts";
 import { auditRoutes } from "./audit.ts";
+import { contentRoutes } from "./content.ts";
 import { domainRoutes } from "./domains.ts";
 import { erasureRoutes } from "./erasure.ts";
 import { groupRoutes } from "./groups.ts";
@@ -26,6 +27,7 @@ export const ROUTES: Route[] = [
   ...joiningRoutes,
   ...domainRoutes,
   ...apiKeyRoutes,
+  ...contentRoutes,
   ...shareLinkRoutes,
   ...signInPolicyRoutes,
   ...auditRoutes,

@@ -23,6 +23,7 @@ const invitation: Resource = {
   fields: {
     id,
     organization_id: id,
+    workspace_id: id.nullable(),
     email: text,
     roles: texts,
     status: text,
@@ -36,7 +37,15 @@ const invitation: Resource = {
 
 const receivedInvitation: Resource = {
   name: "ReceivedInvitation",
-  fields: { id, organization_id: id, organization_name: text, email: text, roles: texts, expires_at: time },
+  fields: {
+    id,
+    organization_id: id,
+    organization_name: text,
+    email: text,
+    roles: texts,
+    expires_at: time,
+    workspace: text.nullable(),
+  },
 };
 
 const accessRequest: Resource = {
@@ -44,6 +53,7 @@ const accessRequest: Resource = {
   fields: {
     id,
     organization_id: id,
+    workspace_id: id.nullable(),
     principal_id: id,
     email: text,
     message: text.nullable(),
@@ -89,7 +99,7 @@ export const joiningRoutes: Route[] = [
     path: `${ORGANIZATION}/invitations`,
     summary: "Mail an invitation, or renew the pending one to that address",
     call: "invite_member",
-    body: { email: text, role: text.nullish(), roles: texts.nullish() },
+    body: { email: text, role: text.nullish(), roles: texts.nullish(), workspace: text.nullish() },
     status: 201,
     returns: invitation,
   },
@@ -153,7 +163,7 @@ export const joiningRoutes: Route[] = [
     summary: "Ask to join",
     access: "outsider",
     call: "request_access",
-    body: { message: text.nullish() },
+    body: { message: text.nullish(), workspace: text.nullish() },
     status: 201,
     returns: accessRequest,
   },

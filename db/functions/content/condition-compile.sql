@@ -1,0 +1,156 @@
+-- The rule language's second back end. A tree becomes a list of instructions in postfix order, which
+-- postern_private.run_condition reads. They are data: nothing that a tenant wrote is ever executed as SQL.
+
+create or replace function postern_private.path_instruction(node jsonb) returns jsonb
+language plpgsql stable as $$
+declare
+  attributes constant text[] := '{id,user_id,local_user_id,home,email,kind,is_anonymous,is_staff,organization,
+    organization_id,roles,groups,permissions,claims}';
+  columns constant text[] := '{id,name,path,node_type,workspace,branch,owner_id,created_by,updated_by,created_at,updated_at}';
+  steps text[] := array(
+    select coalesce(step ->> 'name', step ->> 'index') from jsonb_array_elements(node -> 'steps') as step
+  );
+  attribute text := coalesce(steps[2], 'id');
+begin
+  if steps[1] not in ('node', 'auth') or steps = '{node}' then
+    perform postern_private.refuse_rule(
+      node, format('A grant''s condition cannot read %s', left(steps[1], 40)), 'Write node.NAME or auth.NAME.'
+    );
+  elsif steps[1] = 'node' and steps[2] <> all (columns) then
+    steps := steps[case steps[2] when 'properties' then 3 else 2 end:];
+    return jsonb_build_object('op', 'property', 'path', steps::text);
+  elsif steps = '{auth,organization,slug}' then
+    return '{"op": "auth", "path": "{slug}", "lookup": "slug"}';
+  elsif steps[1] = 'auth' and attribute <> all (attributes) then
+    perform postern_private.refuse_rule(
+      node -> 'steps' -> 1,
+      format('auth has no %s', left(attribute, 40)),
+      postern_private.suggestion(attribute, attributes)
+    );
+  elsif cardinality(steps) > 2 and attribute <> 'claims' and steps <> '{auth,organization,id}' then
+    perform postern_private.refuse_rule(node -> 'steps' -> 2, format('%s.%s has no fields', steps[1], attribute));
+  end if;
+
+  return case
+    when steps[1] = 'node' then jsonb_build_object('op', 'column', 'name', attribute)
+    when attribute = 'roles' then '{"op": "roles"}'
+    when attribute = 'claims' then jsonb_build_object('op', 'auth', 'path', steps[2:]::text, 'lookup', 'claims')
+    when attribute in ('user_id', 'local_user_id') then '{"op": "auth", "path": "{id}"}'
+    when attribute = 'organization' then '{"op": "auth", "path": "{organization_id}"}'
+    else jsonb_build_object('op', 'auth', 'path', array[attribute]::text)
+  end;
+end $$;
+
+-- Says the same with fewer kinds of node.
+create or replace function postern_private.lower_node(node jsonb) returns jsonb
+language plpgsql stable as $$
+declare
+  arities constant jsonb := '{"contains": [2, 2], "startsWith": [2, 2], "endsWith": [2, 2], "now": [0, 0],
+    "hasRole": [1, 50], "hasPermission": [1, 50]}';
+  name text := node ->> 'name';
+  args jsonb := node -> 'args';
+begin
+  if node ->> 'op' = 'call' then
+    if not arities ? name then
+      perform postern_private.refuse_rule(
+        node,
+        format('A grant''s condition cannot call %s', left(name, 40)),
+        postern_private.suggestion(name, array(select jsonb_object_keys(arities)))
+      );
+    elsif to_jsonb(jsonb_array_length(args)) not between arities -> name -> 0 and arities -> name -> 1 then
+      perform postern_private.refuse_rule(node, format('%s has the wrong number of arguments', name));
+    end if;
+    node := node || jsonb_build_object('op', name);
+  elsif node ->> 'op' = 'in' then
+    args := jsonb_build_array(args -> 1, args -> 0);
+    node := node || jsonb_build_object('op', 'contains', 'args', args);
+  end if;
+
+  if node ->> 'op' = 'contains' and args #>> '{0,op}' = 'list' then
+    return node || jsonb_build_object('op', 'or', 'args', array(
+      select jsonb_build_object('op', '==', 'args', jsonb_build_array(args -> 1, item), 'span', node -> 'span')
+      from jsonb_array_elements(args #> '{0,args}') as item
+    ));
+  elsif node ->> 'op' in ('==', '!=') and args @> '[{"op": "literal", "value": null}]' then
+    return node || jsonb_build_object(
+      'op', case node ->> 'op' when '==' then 'is_null' else 'is_not_null' end,
+      'args', args - case when args #> '{0,value}' = 'null' then 0 else 1 end
+    );
+  end if;
+  return node;
+end $$;
+
+-- A walk from the caller is a lookup, which is made once per statement. Any other is made for each node.
+create or replace function postern_private.relates_instruction(node jsonb) returns jsonb
+language plpgsql stable as $$
+declare
+  caller_side integer := (
+    select min(side)
+    from generate_series(0, 1) as side
+    where case node -> 'args' -> side ->> 'op'
+      when 'path' then postern_private.path_instruction(node -> 'args' -> side) = '{"op": "auth", "path": "{id}"}'
+    end
+  );
+  starts_left boolean := caller_side is distinct from 1;
+  walk jsonb := node - '{op,args,span,direction}'::text[] || jsonb_build_object(
+    'follows_outgoing', node ->> 'direction' <> case when starts_left then 'INCOMING' else 'OUTGOING' end,
+    'follows_incoming', node ->> 'direction' <> case when starts_left then 'OUTGOING' else 'INCOMING' end
+  );
+begin
+  return jsonb_build_object(
+    'op', 'relates', 'starts_left', starts_left, case when caller_side is null then 'walk' else 'lookup' end, walk
+  );
+end $$;
+
+create or replace function postern_private.require_test(node jsonb) returns void
+language sql stable as $$
+  select postern_private.refuse_rule(node, 'Expected something that is true or false', 'Compare it with a value.')
+  where jsonb_typeof(node -> 'value') in ('string', 'number') or node ->> 'name' = 'now';
+$$;
+
+create or replace function postern_private.compares_moments(node jsonb) returns boolean
+language sql immutable
+return node @? '$.args[*] ? (
+  @.name == "now" || (@.steps[0].name == "node" && (@.steps[1].name == "created_at" || @.steps[1].name == "updated_at"))
+)';
+
+-- It keeps its own stack, as PGlite's is shallow. The last argument is taken first, and the list is built backwards.
+create or replace function postern_private.compile_program(tree jsonb) returns jsonb[]
+language plpgsql stable as $$
+declare
+  pending jsonb[] := array[tree];
+  program jsonb[] := '{}';
+  node jsonb;
+  op text;
+  args jsonb[];
+begin
+  perform postern_private.require_test(tree);
+
+  while pending <> '{}' loop
+    node := postern_private.lower_node(pending[cardinality(pending)]);
+    op := node ->> 'op';
+    args := array(select jsonb_array_elements(node -> 'args'));
+    pending := trim_array(pending, 1) || args;
+
+    if op in ('some', 'every', 'none') then
+      perform postern_private.refuse_rule(node, 'A node has no related rows', 'Use contains, or RELATES.');
+    elsif op = 'list' then
+      perform postern_private.refuse_rule(node, 'A list can only follow in');
+    elsif op in ('and', 'or', 'not') then
+      perform postern_private.require_test(unnest(args));
+    elsif cardinality(program) >= 500 then
+      perform postern_private.refuse_rule(tree, 'The condition passes the limit of 500 values and operators');
+    end if;
+
+    program := program || case
+      when op = 'literal' then node - 'span'
+      when op = 'path' then postern_private.path_instruction(node)
+      when op = 'relates' then postern_private.relates_instruction(node)
+      when op in ('and', 'or', 'hasRole', 'hasPermission') then jsonb_build_object('op', op, 'count', cardinality(args))
+      when postern_private.compares_moments(node) then jsonb_build_object('op', op, 'compares_moments', true)
+      else jsonb_build_object('op', op)
+    end;
+  end loop;
+
+  return array(select program[i] from generate_subscripts(program, 1, true) as i);
+end $$;
