@@ -129,6 +129,7 @@ test.each([
   [grant("a", []), /operations must be one or more of/],
   [grant("a", ["read"], { conditon: "false" }), /Did you mean condition/],
   [grant("a", ["read"], { workspace: " " }), /workspace is required/],
+  [grant("a", ["read"], { workspace: "ｃontent" }), /must be a workspace's name/],
   [grant("a", ["read"], { node_types: [] }), /must name a type/],
   [grant("a", ["read"], { fields: [1] }), /must be a list of names/],
 ])("the grant %j is refused", async (given, message) => {

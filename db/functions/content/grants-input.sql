@@ -75,6 +75,8 @@ begin
     perform postern_private.fail_field(
       'operations', 'must be one or more of ' || array_to_string(postern_private.node_operations(), ', ')
     );
+  elsif parsed.workspace !~ '^[a-z0-9_.:*?-]+$' then
+    perform postern_private.fail_field('workspace', 'must be a workspace''s name, in which * and ? may stand for parts');
   elsif parsed.node_types = '{}' then
     perform postern_private.fail_field('node_types', 'must name a type, or be left out for all types');
   end if;
