@@ -1,6 +1,9 @@
 grant execute on function postern_private.app_mail_languages to postern_gateway;
 grant execute on function postern_private.prepare_mail, postern_private.record_mail_outcome to postern_worker;
 
+-- These refuse all but superadmins.
+grant execute on function postern_public.mail_deliveries, postern_public.retry_mail to postern_app;
+
 -- The worker runs the whole job queue, and nobody else sees it.
 grant usage on schema postern_jobs to postern_worker;
 grant select, insert, update, delete on all tables in schema postern_jobs to postern_worker;

@@ -196,6 +196,9 @@ grant execute on function
   postern_public.resume_organization,
   -- Superadmins.
   postern_public.activate_organization,
+  postern_public.platform_users,
+  postern_public.block_principal,
+  postern_public.unblock_principal,
   postern_public.superadmins,
   postern_public.grant_superadmin,
   postern_public.revoke_superadmin

@@ -3,6 +3,7 @@ import express, { type RequestHandler, Router } from "express";
 import { accountRoutes } from "../account/routes.ts";
 import { verifyEmailRoutes } from "../account/verify-email.ts";
 import { recordRefusedSignIn } from "../audit/refused-sign-ins.ts";
+import { consoleRoutes } from "../console/routes.ts";
 import { accountDeletionRoutes } from "../erasure/routes.ts";
 import { PosternError } from "../errors.ts";
 import { graphqlRoutes } from "../graphql/routes.ts";
@@ -56,6 +57,7 @@ export async function createRouter(services: Services, standsAlone: boolean): Pr
   router.use(shareLinkRoutes());
   router.use(invitationRoutes());
   router.use(accountDeletionRoutes());
+  router.use(consoleRoutes());
 
   if (standsAlone) {
     router.use(homeRoutes());

@@ -27,7 +27,7 @@ const TEXT = {
 };
 
 /** Refusals that a visitor can clear themselves, and the page on which they do. */
-const DETOURS: Record<string, string> = {
+export const DETOURS: Record<string, string> = {
   unauthorized: "/auth/sign-in",
   reauthentication_required: "/auth/reauthenticate",
   terms_changed: "/auth/terms",

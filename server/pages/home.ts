@@ -1,4 +1,5 @@
 import { type Request, type Response, Router } from "express";
+import type { Caller } from "../console/view.ts";
 import { call } from "../database/call.ts";
 import type { PublicError } from "../http/catalogue.ts";
 import { readCredential } from "../http/credentials.ts";
@@ -32,6 +33,7 @@ const TEXT = {
     slug: "Short name for URLs",
     create: "Create organization",
     account: "Your account",
+    console: "Open the console",
     policy: "Sign-in policy",
     signInTo: "Sign in to",
     explore: "Open GraphiQL",
@@ -49,6 +51,7 @@ const TEXT = {
     slug: "Korte naam voor URL's",
     create: "Organisatie aanmaken",
     account: "Je account",
+    console: "Beheerconsole openen",
     policy: "Inlogbeleid",
     signInTo: "Log in bij",
     explore: "GraphiQL openen",
@@ -73,14 +76,16 @@ function organizationRow(request: Request, { id, name, slug, is_current }: Organ
 async function showHome(response: Response, error?: PublicError): Promise<void> {
   const request = response.req;
   const text = translate(request, TEXT);
-  const { email, organizations } = await asCaller(request, async (client) => {
+  const { me, organizations } = await asCaller(request, async (client) => {
     const { rows } = await client.query<Organization>(
       `select id, name, slug, id = (select postern.organization_id()) as is_current,
         (select postern.has_permission('organizations.update')) as may_update
       from postern_public.organizations order by name limit 200`,
     );
-    return { email: await call<string>(client, "postern.email"), organizations: rows };
+    return { me: await call<Caller>(client, "postern_public.me"), organizations: rows };
   });
+  const { email } = me;
+  const hasConsole = me.is_superadmin || me.current_permissions.length > 0;
   const list = html`<ul class="rows">${organizations.map((organization) => organizationRow(request, organization))}</ul>`;
   const managed = organizations.find(({ is_current, may_update }) => is_current && may_update);
   const refusing =
@@ -94,6 +99,7 @@ async function showHome(response: Response, error?: PublicError): Promise<void> 
       <p class="muted">${text.signedInAs} <strong>${email}</strong>.</p>
       <h2>${text.organizations}</h2>
       ${organizations.length > 0 ? list : html`<p class="empty">${text.none}</p>`}
+      ${hasConsole && html`<a class="button" href="${pathTo(request, "/console")}">${text.console}</a>`}
       <h2>${text.newOrganization}</h2>
       ${errorNotice(request, error)}
       ${refusing && html`<a class="button" href="${pathTo(request, "/auth/sign-in", { email, organization: refusing.slug })}">${text.signInTo} ${refusing.name}</a>`}

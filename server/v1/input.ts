@@ -38,23 +38,35 @@ function parse(schema: z.ZodType<Row>, given: unknown): Row {
   throw new PosternError("validation_error", { message, fields: Object.fromEntries(problems) });
 }
 
-/** Gives the function that reads a request's path, query and body as one set of arguments, the path's first. */
-export function inputReader(route: Route): (request: Request) => Row {
+/** What a client sent. The body is only asked for by a route that takes one. */
+export interface Sent {
+  path: Row;
+  query: Row;
+  body(): unknown;
+}
+
+/** Gives the function that reads a path, a query and a body as one set of arguments, the path's first. */
+export function argumentReader(route: Route): (sent: Sent) => Row {
   const parameters = pathParameters(route);
   const query = z.object(queryFields(route));
   // A misspelt field is refused: ignoring one could leave a key wider than it was meant to be.
   const body = route.body && z.strictObject(route.body);
 
-  return (request) => {
+  return (sent) => {
     const path = parameters.map((name) => {
-      const value = String(request.params[name]);
+      const value = String(sent.path[name] ?? "");
       return [name, name.endsWith("_id") ? requireUuid(value, name) : value];
     });
-    const filled = Object.entries(request.query).filter(([, value]) => value !== "");
+    const filled = Object.entries(sent.query).filter(([, value]) => value !== "");
     return {
       ...Object.fromEntries(path),
       ...parse(query, Object.fromEntries(filled)),
-      ...(body && parse(body, fieldsOf(request))),
+      ...(body && parse(body, sent.body())),
     };
   };
+}
+
+export function inputReader(route: Route): (request: Request) => Row {
+  const read = argumentReader(route);
+  return (request) => read({ path: request.params, query: request.query, body: () => fieldsOf(request) });
 }

@@ -1,4 +1,5 @@
 import { expect, test } from "vitest";
+import { refused, superadmin } from "../support/functions.ts";
 import { ruleWorld } from "./world.ts";
 
 const { db, acme, ada } = await ruleWorld(`
@@ -74,7 +75,12 @@ test.each([
   expect(await lint()).toEqual([]);
 });
 
-test("an admin may lint, and a member may not", async () => {
-  expect(await acme.owner.sql("select * from postern.lint()")).toEqual([]);
-  await expect(ada.sql("select * from postern.lint()")).rejects.toMatchObject({ code: "forbidden" });
+test("a superadmin may lint, an admin only once the setting allows it, and a member never", async () => {
+  const lint = (actor) => actor.sql("select * from postern.lint()");
+  expect(await lint(await superadmin(db))).toEqual([]);
+  await refused(lint(acme.owner), "forbidden");
+
+  await db.sql("select postern.configure('admins_may_lint', true)");
+  expect(await lint(acme.owner)).toEqual([]);
+  await refused(lint(ada), "forbidden");
 });

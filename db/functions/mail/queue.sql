@@ -16,9 +16,15 @@ begin
   values (template, recipient, language, data, link_path, token_id, organization_id)
   returning id into mail_id;
 
+  perform postern_private.schedule_mail(mail_id);
+  return mail_id;
+end $$;
+
+create or replace function postern_private.schedule_mail(mail_id uuid) returns void
+language plpgsql as $$
+begin
   -- Fourteen attempts span about two days of the queue's back-off.
   perform postern_jobs.add_job('send_mail', json_build_object('id', mail_id), max_attempts => 14);
-  return mail_id;
 end $$;
 
 -- What the worker needs to send one mail, or null when it must not go out. Each attempt brings a

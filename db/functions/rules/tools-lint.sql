@@ -198,12 +198,24 @@ select 'error', f.signature, 'The function was replaced, and its rules no longer
 from postern_private.protected_functions f
 where not postern_private.is_guarded(f.signature);
 
+select postern_private.define_setting(
+  'admins_may_lint', 'false', 'true|false',
+  'Whether every organization''s admins can read lint findings, which describe the whole platform''s weak spots.'
+);
+
 create or replace function postern.lint() returns table (id text, level text, object text, message text, remedy text)
 language plpgsql stable security definer set search_path = '' set jit = off as $$
 declare
   check_name text;
 begin
-  perform postern_private.inspected_organization_id();
+  -- Anyone can found an organization, and so become an admin.
+  if not (postern_private.is_owner_session() or postern_private.is_superadmin()) then
+    perform postern_private.inspected_organization_id();
+
+    if postern_private.setting('admins_may_lint') <> 'true' then
+      perform postern_private.fail('forbidden', 'Lint findings are for superadmins, unless admins_may_lint is on.');
+    end if;
+  end if;
 
   for check_name in
     select c.relname

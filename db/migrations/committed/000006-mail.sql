@@ -33,6 +33,21 @@ create table postern_private.mail (
 
 create index on postern_private.mail (token_id);
 
+create index mail_unsent on postern_private.mail (status, id) where status <> 'sent';
+
+create type postern_public.mail_delivery as (
+  id uuid,
+  template text,
+  recipient text,
+  status text,
+  attempts integer,
+  last_error text,
+  created_at timestamptz,
+  finished_at timestamptz
+);
+
+comment on type postern_public.mail_delivery is 'A mail, and whether it is queued, sent, failed or expired.';
+
 -- An app's overrides live here so that a worker needs no copy of the app's files.
 create table postern_private.mail_templates (
   filename text primary key,

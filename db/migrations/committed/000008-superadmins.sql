@@ -7,4 +7,18 @@ create type postern_public.superadmin as (principal_id uuid, email text, created
 
 comment on type postern_public.superadmin is 'A person who manages every organization.';
 
+create type postern_public.platform_user as (
+  id uuid,
+  email text,
+  display_name text,
+  organization_id uuid,
+  is_superadmin boolean,
+  organization_count integer,
+  blocked_at timestamptz,
+  last_sign_in_at timestamptz,
+  created_at timestamptz
+);
+
+comment on type postern_public.platform_user is 'A person, as superadmins see them.';
+
 alter table postern_private.superadmins enable row level security;

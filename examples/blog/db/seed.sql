@@ -1,3 +1,6 @@
+-- Lets the demo's owners see lint findings in the console. Leave this off where strangers can found organizations.
+select postern.configure('admins_may_lint', true);
+
 -- Demo data: two organizations, each with an owner and a writer.
 do $$
 declare

@@ -10,6 +10,7 @@ import { meRoutes } from "./me.ts";
 import { memberRoutes } from "./members.ts";
 import { mfaRequirementRoutes } from "./mfa.ts";
 import { organizationRoutes } from "./organizations.ts";
+import { platformRoutes } from "./platform.ts";
 import { signInProviderRoutes } from "./providers.ts";
 import { roleRoutes } from "./roles.ts";
 import { shareLinkRoutes } from "./share-links.ts";
@@ -36,4 +37,5 @@ export const ROUTES: Route[] = [
   ...mfaRequirementRoutes,
   ...signInProviderRoutes,
   ...superadminRoutes,
+  ...platformRoutes,
 ];

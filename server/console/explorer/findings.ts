@@ -1,0 +1,40 @@
+import { PosternError } from "../../errors.ts";
+import type { Html } from "../../pages/html.ts";
+import { table } from "../parts/tables.ts";
+import { badge, code, named } from "../parts/values.ts";
+import { select, type View } from "../view.ts";
+
+export interface Finding {
+  id: string;
+  level: string;
+  object: string;
+  message: string;
+  remedy: string;
+}
+
+/** Undefined for a caller from whom the database keeps them. */
+export async function readFindings(view: View): Promise<Finding[] | undefined> {
+  try {
+    return await select<Finding>(view, "select * from postern.lint() order by level, id, object");
+  } catch (error) {
+    if (error instanceof PosternError && error.code === "forbidden") return undefined;
+    throw error;
+  }
+}
+
+export function findingList(findings: Finding[] | undefined): Html {
+  return table(findings ?? [], {
+    columns: {
+      Where: ({ object, id }) => named(object, id),
+      Level: ({ level }) => badge(level, level === "error" ? "bad" : "warning"),
+      Finding: ({ message }) => message,
+      Remedy: ({ remedy }) => (remedy.endsWith(";") ? code(remedy) : remedy),
+    },
+    empty: findings
+      ? ["No findings", "Lint found nothing wrong with any rule, policy, view or function."]
+      : [
+          "Findings are for superadmins",
+          "They describe the whole platform. The setting admins_may_lint opens them to admins.",
+        ],
+  });
+}

@@ -1,0 +1,86 @@
+import { PosternError } from "../../errors.ts";
+import { select, type View } from "../view.ts";
+
+export interface Rule {
+  target: string;
+  column_name: string | null;
+  name: string;
+  effect: string;
+  actions: string;
+  rule: string;
+  sql: string | null;
+}
+
+/** A row as the admin may read it. Both fields are JSON text, so that no digit is lost on the way back. */
+export interface ReadableRow {
+  row_key: string;
+  row_values: string;
+  /** Each column's name and text. */
+  cells: [string, string | null][];
+}
+
+/** One line of postern.explain. */
+export interface Line {
+  principal_id: string | null;
+  allowed: boolean;
+  name: string;
+  effect: string;
+  column_name: string | null;
+  rule: string;
+  verdict: boolean | null;
+  decided_by: string | null;
+  span: [number, number] | null;
+}
+
+export interface Judgement {
+  action: string;
+  lines: Line[];
+}
+
+const ROWS = `
+  select r.row_key, r.row_values::text,
+    (select json_agg(json_build_array(c.key, left(c.value, 200))) from json_each_text(r.row_values) c) as cells
+  from postern.readable_rows($1, search => $2, key => $3) r`;
+
+const EXPLAIN = `
+  select person.id as principal_id, e.*
+  from unnest($4::uuid[]) as person (id), postern.explain($1, $2, $3::text, person.id) e`;
+
+export function readRows(
+  view: View,
+  table: string,
+  { search, key }: { search?: string; key?: string },
+): Promise<ReadableRow[]> {
+  return select(view, ROWS, [table, search, key]);
+}
+
+/** Those of the table's rules, with read split in two and share added only where the rules do so. */
+export function actionsOf(rules: Rule[]): string[] {
+  const names = (pattern: RegExp): boolean => rules.some(({ actions }) => pattern.test(actions));
+  return [
+    ...(names(/list|detail/) ? ["list", "detail"] : ["read"]),
+    "create",
+    "update",
+    "delete",
+    ...(names(/share/) ? ["share"] : []),
+  ];
+}
+
+/** Create is judged for a new row with the same values. A null among the people is an anonymous caller. */
+export async function judge(
+  view: View,
+  table: string,
+  row: ReadableRow,
+  action: string,
+  people: (string | null)[],
+): Promise<Judgement> {
+  const key = action === "create" ? row.row_values : row.row_key;
+  try {
+    return { action, lines: await select<Line>(view, EXPLAIN, [table, action, key, people]) };
+  } catch (error) {
+    // The row that would be made is not this admin's to inspect, as when it would be another tenant's.
+    if (action === "create" && error instanceof PosternError && error.code === "not_found")
+      return { action, lines: [] };
+    throw error;
+  }
+}

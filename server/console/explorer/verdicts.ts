@@ -1,0 +1,70 @@
+import { type Content, type Html, html } from "../../pages/html.ts";
+import { badge } from "../parts/values.ts";
+import { highlight, highlightSpan } from "./highlight.ts";
+import type { Judgement, Line } from "./judgements.ts";
+
+const ACTIONS: Record<string, string> = {
+  read: "Read",
+  list: "List",
+  detail: "Look up",
+  create: "Create",
+  update: "Update",
+  delete: "Delete",
+  share: "Share",
+};
+
+export const actionName = (action: string): string => ACTIONS[action] ?? action;
+
+/** The checks that come before the rules have no source to mark. */
+const isPrecondition = ({ name, span }: Line): boolean => !span && (name === "scope" || name === "visible");
+
+/** An allow grants only when true, and a deny blocks unless false. */
+function outcome({ effect, verdict }: Line): "grants" | "blocks" | "idle" {
+  if (effect === "allow") return verdict === true ? "grants" : "idle";
+  return verdict === (effect === "require") ? "idle" : "blocks";
+}
+
+function reason(lines: Line[]): Content {
+  const ofRow = lines.filter(({ column_name }) => column_name === null);
+  const blocking = ofRow.find((line) => outcome(line) === "blocks");
+  if (blocking && isPrecondition(blocking)) {
+    if (blocking.name === "visible") return "They cannot read the row, so they cannot act on it.";
+    if (blocking.principal_id === null) return "They are not signed in.";
+    return blocking.decided_by ?? "The row is outside of what their organization may do this to.";
+  }
+  if (blocking) return "A rule blocks it, whatever the others allow.";
+  if (ofRow.some((line) => outcome(line) === "grants")) {
+    return lines[0]?.allowed ? "A rule grants it, and none blocks it." : "The table's rules wait for a refresh.";
+  }
+  return ofRow.some(({ effect }) => effect === "allow") ? "No allow rule is true." : "No rule allows it.";
+}
+
+export function effectBadge(effect: string): Html {
+  return badge(effect, ({ allow: "good", deny: "bad", require: "warning" } as const)[effect] ?? "plain");
+}
+
+function ruleLine(line: Line): Html {
+  const { name, effect, column_name, rule, span, verdict } = line;
+  return html`
+    <li class="${outcome(line)}">
+      <p>
+        ${effectBadge(effect)} <span class="rule-name">${name}${column_name && ` · field ${column_name}`}</span>
+        <span class="truth">${verdict === null ? "unknown" : String(verdict)}</span>
+      </p>
+      <code>${span ? highlightSpan(rule, span) : highlight(rule)}</code>
+    </li>`;
+}
+
+export function verdictCard({ action, lines }: Judgement): Content {
+  if (!lines[0]) return null;
+  const { allowed } = lines[0];
+  return html`
+    <section class="verdict ${allowed ? "allowed" : "denied"}" aria-labelledby="verdict-${action}">
+      <header>
+        <h3 id="verdict-${action}">${actionName(action)}${action === "create" && html` <span class="muted">one like it</span>`}</h3>
+        <strong>${allowed ? "Allowed" : "Denied"}</strong>
+      </header>
+      <p class="reason">${reason(lines)}</p>
+      <ul>${lines.filter((line) => !isPrecondition(line)).map(ruleLine)}</ul>
+    </section>`;
+}

@@ -1,0 +1,43 @@
+import { explorerPage } from "./explorer/page.ts";
+import { overviewPage } from "./overview.ts";
+import type { Section } from "./page.ts";
+import { groupPage, groupsPage } from "./people/groups.ts";
+import { invitationsPage, requestsPage } from "./people/joining.ts";
+import { memberPage, membersPage } from "./people/members.ts";
+import { rolePage, rolesPage } from "./people/roles.ts";
+import { lintPage } from "./platform/lint.ts";
+import { mailPage } from "./platform/mail.ts";
+import { organizationsPage } from "./platform/organizations.ts";
+import { usersPage } from "./platform/users.ts";
+import { auditPage, platformAuditPage } from "./records/audit.ts";
+import { apiKeysPage } from "./settings/api-keys.ts";
+import { domainsPage } from "./settings/domains.ts";
+import { profilePage } from "./settings/profile.ts";
+import { platformProvidersPage, providersPage } from "./settings/providers.ts";
+import { securityPage } from "./settings/security.ts";
+import { vaultPage } from "./settings/vault.ts";
+import { linkTo, platformPath, type Query, type View } from "./view.ts";
+
+/** Every page of the console, in the order of its menu. */
+export const SECTIONS: Section[] = [
+  { name: "", pages: [overviewPage] },
+  { name: "People", pages: [membersPage, memberPage, invitationsPage, requestsPage, groupsPage, groupPage] },
+  { name: "Access", pages: [rolesPage, rolePage, explorerPage, auditPage] },
+  { name: "Settings", pages: [profilePage, securityPage, providersPage, domainsPage, apiKeysPage, vaultPage] },
+  {
+    name: "Platform",
+    isPlatform: true,
+    pages: [organizationsPage, usersPage, platformProvidersPage, mailPage, lintPage, platformAuditPage],
+  },
+];
+
+export function pagePath(view: View, section: Section, path: string, query: Query = {}): string {
+  return section.isPlatform ? platformPath(view.request, path, query) : linkTo(view, path, query);
+}
+
+const ACTIONS = new Map(SECTIONS.flatMap(({ pages }) => pages.flatMap(({ actions }) => Object.entries(actions ?? {}))));
+
+/** A URL names only the action, so that no link can put words on a page. */
+export function doneNotice(action: string): string | undefined {
+  return ACTIONS.get(action)?.done;
+}

@@ -1,0 +1,56 @@
+import { html } from "../../pages/html.ts";
+import { read } from "../operations.ts";
+import type { ConsolePage } from "../page.ts";
+import { actionButton } from "../parts/forms.ts";
+import { pagedTable, pageOf, tabs } from "../parts/tables.ts";
+import { badge, type Moment, named, time } from "../parts/values.ts";
+import { asked, isSuperadmin } from "../view.ts";
+
+interface Delivery {
+  id: string;
+  template: string;
+  recipient: string;
+  status: keyof typeof STATUS;
+  attempts: number;
+  last_error: string | null;
+  created_at: Moment;
+}
+
+const PAGE_SIZE = 50;
+
+const STATUS = {
+  queued: badge("Queued", "warning"),
+  sent: badge("Sent", "good"),
+  failed: badge("Failed", "bad"),
+  expired: badge("Expired"),
+};
+
+export const mailPage: ConsolePage = {
+  path: "mail",
+  title: "Mail",
+  lead: "What was sent, what is waiting, and what the mail server refused. A queued mail is retried by itself.",
+  isFor: isSuperadmin,
+  actions: { retryMail: { done: "The mail is back in the queue." } },
+
+  async render(view) {
+    const status = asked(view, "status");
+    const deliveries = await read<Delivery[]>(view, "listMailDeliveries", { status, before_id: asked(view, "cursor") });
+    const list = pagedTable(view, pageOf(deliveries, PAGE_SIZE), {
+      columns: {
+        To: ({ recipient, template }) => named(recipient, template),
+        Status: (mail) => [
+          STATUS[mail.status],
+          mail.last_error && html`<span class="detail">${mail.last_error}</span>`,
+        ],
+        Attempts: ({ attempts }) => attempts,
+        Queued: ({ created_at }) => time(created_at),
+      },
+      controls: (mail) =>
+        mail.status === "failed" &&
+        actionButton(view, { action: "retryMail", label: "Retry", args: { mail_id: mail.id }, item: mail.recipient }),
+      empty: [`No ${status} mail`, "Sign-in links, invitations and notices appear here as they are queued."],
+    });
+    const statuses = { "": "All", failed: "Failed", queued: "Queued", sent: "Sent", expired: "Expired" };
+    return { body: [tabs(view, "status", statuses), list] };
+  },
+};

@@ -1,0 +1,75 @@
+import type { Html } from "../../pages/html.ts";
+import { listOffers, type Offer } from "../../sign-in/methods.ts";
+import { read, readAll } from "../operations.ts";
+import type { ConsolePage } from "../page.ts";
+import type { Field, Value } from "../parts/fields.ts";
+import { formPanel } from "../parts/forms.ts";
+import { roleOptions } from "../people/directory.ts";
+import { holds, type View } from "../view.ts";
+
+type Settings = Record<string, Value>;
+
+const METHODS = {
+  magic_link: "A link by mail",
+  password: "Password",
+  passkey: "Passkey",
+  api_key: "Personal API keys",
+};
+
+const filled = (fields: Field[], settings: Settings): Field[] =>
+  fields.map((field) => ({ value: settings[field.name], ...field }));
+
+async function signInPolicy(view: View): Promise<Html> {
+  const policy = await read<Settings>(view, "getSignInPolicy");
+  const own = await readAll<Offer>(view, "listOrganizationProviders");
+  const providers = [...(await listOffers(view.request)), ...own];
+  const offered = providers.map(({ method, label }) => [method, label]);
+  const stored = (policy.allowed_methods as string[]).map((method) => [method, method]);
+  const methods: Record<string, string> = { ...Object.fromEntries([...stored, ...offered]), ...METHODS };
+  const fields: Field[] = [
+    {
+      name: "allowed_methods",
+      label: "Allowed methods",
+      kind: "choices",
+      options: Object.entries(methods).map(([value, label]) => ({ value, label })),
+      hint: "With none ticked, all are allowed.",
+    },
+    { name: "password_min_length", label: "Least length of a new password", kind: "number", isRequired: true },
+    { name: "password_requires_uppercase", label: "It needs a capital letter", kind: "flag" },
+    { name: "password_requires_lowercase", label: "It needs a small letter", kind: "flag" },
+    { name: "password_requires_digit", label: "It needs a digit", kind: "flag" },
+    { name: "password_requires_special", label: "It needs a special character", kind: "flag" },
+  ];
+  return formPanel(view, "Signing in", "The method of your own session must stay allowed.", {
+    action: "updateSignInPolicy",
+    label: "Save sign-in policy",
+    fields: filled(fields, policy),
+  });
+}
+
+async function secondFactor(view: View): Promise<Html> {
+  const fields: Field[] = [
+    { name: "require_mfa", label: "Require it of everyone", kind: "flag" },
+    { name: "require_mfa_roles", label: "Or only of these roles", kind: "choices", options: await roleOptions(view) },
+  ];
+  return formPanel(view, "Second factor", "Those who have none are led to set one up.", {
+    action: "updateMfaRequirement",
+    label: "Save requirement",
+    fields: filled(fields, await read(view, "getMfaRequirement")),
+  });
+}
+
+export const securityPage: ConsolePage = {
+  path: "security",
+  title: "Security",
+  lead: "These are checked on every request, so a change also holds for people who are signed in now.",
+  isFor: holds("organizations.update"),
+  actions: {
+    updateSignInPolicy: { done: "The sign-in policy was saved." },
+    updateMfaRequirement: { done: "The requirement was saved." },
+  },
+
+  async render(view) {
+    return { body: [await signInPolicy(view), await secondFactor(view)] };
+  },
+};

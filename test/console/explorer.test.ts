@@ -1,0 +1,114 @@
+import { expect, test } from "vitest";
+import { fileDatabase } from "../support/database.ts";
+import { refused, superadmin } from "../support/functions.ts";
+import { fileServer } from "../support/server.ts";
+import { consoleOf, rowsOf, textOf, textsOf } from "./visitor.ts";
+
+const db = await fileDatabase({ appDir: "examples/blog" });
+await db.sql(`
+  create table app.notes (shelf bigint, place text, title text, salary text, primary key (shelf, place));
+  select postern.protect('app.notes');
+  select postern.allow('app.notes', 'list,detail', 'title == "🌱 <i>" || shelf > 5');
+  select postern.allow('app.notes', 'detail', 'title == "unlisted"', name => 'by_key');
+  select postern.allow_field('app.notes', 'salary', 'read', 'hasRole("support")');
+  insert into app.notes values (9007199254740993, 'a"b', 'far', 'confidential'), (1, 'c', 'unlisted', null)`);
+const server = await fileServer(db);
+await db.sql("create table app.unguarded (id integer)");
+
+const [acme, globex] = [await db.organization(), await db.organization()];
+const writer = await acme.add();
+const write = (author, title, published, locked = false) =>
+  author.value("insert into app.posts (title, published, locked) values ($1, $2, $3) returning id", [
+    title,
+    published,
+    locked,
+  ]);
+const post = await write(writer, "Plan", true, true);
+const draft = await write(writer, "confidential draft", false);
+const foreign = await write(globex.owner, "confidential elsewhere", true);
+
+const explore = (query, actor = acme.owner) => consoleOf(server, actor).open("rules", query);
+const verdictsOf = (page) => textsOf(page, "header").slice(1);
+const marksOf = (page, action) =>
+  textsOf({ text: page.text.split(`id="verdict-${action}"`)[1].split("</section>")[0] }, "mark");
+
+test("each action has its verdict, with the deciding part of each rule marked", async () => {
+  const page = await explore({ table: "app.posts", person: writer.id, row: JSON.stringify({ id: post }) });
+  expect(verdictsOf(page)).toEqual(["Read Allowed", "Create one like it Allowed", "Update Denied", "Delete Allowed"]);
+  expect(marksOf(page, "read")).toEqual(["published"]);
+  expect(marksOf(page, "update")).toEqual([
+    "author_id == auth.id",
+    'hasPermission ( "posts.moderate" )',
+    'locked && ! hasPermission ( "posts.moderate" )',
+  ]);
+  expect(textsOf(page, "tr").slice(1, 4)).toEqual([
+    `${acme.owner.email} owner Allowed Denied Allowed Allowed`,
+    `${writer.email} member Allowed Allowed Denied Allowed`,
+    "Someone not signed in Denied Denied Denied Denied",
+  ]);
+});
+
+test("an anonymous caller is told apart from one whom no rule allows", async () => {
+  const reasonsFor = async (person) => textsOf(await explore({ table: "app.posts", person }), 'p class="reason');
+  expect((await reasonsFor("anonymous"))[0]).toBe("They are not signed in.");
+  expect((await reasonsFor(acme.owner.id))[1]).toBe("No allow rule is true.");
+});
+
+test("the rules stand beside the SQL that they compiled to", async () => {
+  const page = await explore({ table: "app.posts" });
+  const rules = await db.sql("select rule, sql from postern.rules('app.posts')");
+  const squeezed = (texts) => texts.map((text) => text.replace(/\s/g, ""));
+  expect(rules).toHaveLength(4);
+  expect(squeezed(textsOf(page, 'td data-label="Rule'))).toEqual(squeezed(rules.map(({ rule }) => rule)));
+  expect(squeezed(textsOf(page, 'td data-label="SQL'))).toEqual(squeezed(rules.map(({ sql }) => sql)));
+});
+
+test("a row that the admin may not read, or another tenant's, is like one that does not exist", async () => {
+  expect((await explore({ table: "app.posts" })).text).not.toContain("confidential");
+  for (const row of [draft, foreign, crypto.randomUUID(), "nonsense"]
+    .map((id) => JSON.stringify({ id }))
+    .concat("{", "7")) {
+    const page = await explore({ table: "app.posts", row });
+    expect([page.status, verdictsOf(page), page.text.includes("confidential")]).toEqual([200, [], false]);
+    expect(textOf(page.text)).toContain("No such row");
+  }
+  expect(verdictsOf(await explore({ table: "app.posts", find_row: "draft" }))).toEqual([]);
+  expect(verdictsOf(await explore({ table: "app.posts", find_row: "PLAN" }))).toHaveLength(4);
+});
+
+test("another tenant's person is not found, and a superadmin gets rules but no rows", async () => {
+  expect((await explore({ table: "app.posts", person: globex.owner.id })).status).toBe(404);
+  const page = await explore({ table: "app.posts" }, (await superadmin(db)).in(acme));
+  expect([verdictsOf(page), textsOf(page, 'td data-label="Rule').length]).toEqual([[], 4]);
+});
+
+test("a hidden value is neither shown nor searched, not even for a person who may read it", async () => {
+  const support = await acme.add("support");
+  const page = await explore({ table: "app.notes", person: support.id });
+  expect(textsOf(page, 'dl class="cells')).toEqual([
+    'shelf 9007199254740993 place a"b title far salary null or hidden',
+  ]);
+  expect(page.text).not.toContain("confidential");
+  expect(marksOf(page, "list")).toEqual(["shelf > 5", 'hasRole ( "support" )']);
+  expect(verdictsOf(await explore({ table: "app.notes", find_row: "confidential" }))).toEqual([]);
+});
+
+test("a row that may be looked up but not listed is reached by its key alone", async () => {
+  expect(verdictsOf(await explore({ table: "app.notes", find_row: "unlisted" }))).toEqual([]);
+  const page = await explore({ table: "app.notes", row: '{"shelf": "1", "place": "c"}' });
+  expect(verdictsOf(page).slice(0, 2)).toEqual(["List Denied", "Look up Allowed"]);
+});
+
+test("an admin sees lint findings only when the setting opens them", async () => {
+  await db.sql("select postern.configure('admins_may_lint', false)");
+  expect((await explore({})).text).not.toContain("unguarded");
+  await db.sql("select postern.configure('admins_may_lint', true)");
+  expect(rowsOf(await explore({}))).toContain("app.unguarded rls_off");
+});
+
+test("the explorer's functions refuse a plain member", async () => {
+  const rows = "select row_key from postern.readable_rows('app.posts')";
+  expect(await acme.owner.column(rows)).toEqual([`{"id": "${post}"}`]);
+  await refused(writer.sql(rows), "forbidden");
+  await refused(writer.sql("select * from postern.protected_tables()"), "forbidden");
+});

@@ -1,0 +1,254 @@
+import { describe, expect, test } from "vitest";
+import { SECTIONS } from "../../server/console/navigation.ts";
+import { fileDatabase } from "../support/database.ts";
+import { fileDns } from "../support/dns.ts";
+import { act, call, delegate, holds } from "../support/functions.ts";
+import { fileServer } from "../support/server.ts";
+import { consoleOf, rowsOf, textOf, textsOf } from "./visitor.ts";
+
+const db = await fileDatabase();
+const server = await fileServer(db, (await fileDns()).env);
+
+async function team() {
+  const organization = await db.organization();
+  const idOf = (table) => organization.owner.value(`select id from postern_public.${table} order by id desc`);
+  return { ...organization, ...consoleOf(server, organization.owner), idOf };
+}
+
+const menuOf = (page) => textsOf({ text: /<nav id="menu".*?<\/nav>/s.exec(page.text)[0] }, "li");
+
+describe("getting in", () => {
+  test("a visitor signs in first, and a member lands in their organization", async () => {
+    const { id, client } = await team();
+    expect((await server.page("/console")).headers.get("location")).toBe("/auth/sign-in?redirect_to=%2Fconsole");
+    expect((await client.page("/console")).headers.get("location")).toBe(`/console/organizations/${id}`);
+    expect(textsOf(await client.page("/"), 'a class="button')).toEqual(["Open the console"]);
+  });
+
+  test("the menu offers what the caller's permissions cover", async () => {
+    const acme = await team();
+    const auditor = consoleOf(server, await delegate(acme, "audit_log.view_org"));
+    expect(menuOf(await auditor.open("audit-log"))).toEqual(["Overview", "Audit log"]);
+  });
+
+  const pages = SECTIONS.filter(({ isPlatform }) => !isPlatform).flatMap((section) => section.pages);
+  test("every page opens for the owner, and for neither a plain member nor another tenant's owner", async () => {
+    const [acme, globex] = [await team(), await team()];
+    const member = consoleOf(server, await acme.add());
+    const outsider = consoleOf(server, globex.owner.in(acme));
+    for (const { path } of pages.filter(({ path }) => path && !path.includes(":"))) {
+      const statuses = await Promise.all([acme, member, outsider].map(async ({ open }) => (await open(path)).status));
+      expect([path, ...statuses]).toEqual([path, 200, 403, 403]);
+    }
+  });
+
+  test("a form that is not offered is refused by the database, and one from another site before that", async () => {
+    const acme = await team();
+    const member = await acme.add();
+    const page = `members/${member.id}`;
+    expect((await consoleOf(server, member).post(page, "setMemberRoles", { roles: ["admin"] })).status).toBe(403);
+    const foreign = acme.client.with({ origin: "https://elsewhere.test" });
+    const form = { _action: "setMemberRoles", roles: "admin" };
+    expect((await foreign.form(`/console/organizations/${acme.id}/${page}`, form)).status).toBe(403);
+    expect(await holds(member, "organizations.update")).toBe(false);
+
+    await acme.submit(page, "setMemberRoles", { roles: ["admin"] });
+    expect(await holds(member, "organizations.update")).toBe(true);
+  });
+
+  test("bad input gets a 4xx, and a link cannot put words on a page", async () => {
+    const acme = await team();
+    const answers = [
+      await acme.open("members/nonsense"),
+      await acme.open(`members/${(await db.user()).id}`),
+      await acme.open("members", { cursor: "x" }),
+      await acme.open("audit-log", { since: "yesterday" }),
+      await acme.post("members", "constructor"),
+      await acme.post("invitations", "revokeInvitation"),
+    ];
+    expect(answers.map(({ status }) => status)).toEqual([400, 404, 400, 400, 400, 400]);
+    expect((await acme.open("members", { done: "Call us" })).text).not.toContain("Call us");
+  });
+});
+
+describe("people", () => {
+  test("members are searched, paged, given a manager and removed, and their names stay text", async () => {
+    const acme = await team();
+    const ada = await acme.add();
+    await db.sql("update postern_public.principals set display_name = '<b>Ada</b>' where id = $1", [ada.id]);
+    await db.sql(
+      "select postern.add_member($1, postern.create_user(n || $2), 'member') from generate_series(1, 50) n",
+      [acme.id, `@${acme.slug}.test`],
+    );
+    expect(rowsOf(await acme.open("members", { search: " ADA<" }))).toEqual([`<b>Ada</b> ${ada.email}`]);
+
+    const first = await acme.open("members");
+    const cursor = /cursor&#x3D;([\w-]+)/.exec(first.text)[1];
+    expect(new Set([...rowsOf(first), ...rowsOf(await acme.open("members", { cursor }))]).size).toBe(52);
+
+    await acme.submit(`members/${ada.id}`, "setManager", { manager_id: acme.owner.id });
+    expect(await ada.value("select manager_id from postern_public.memberships where principal_id = $1", [ada.id])).toBe(
+      acme.owner.id,
+    );
+    await acme.submit(`members/${ada.id}`, "removeMember");
+    expect(rowsOf(await acme.open("members", { search: ada.email }))).toEqual([]);
+  });
+
+  test("an invitation is sent and revoked, and a refused one comes back as it was typed", async () => {
+    const acme = await team();
+    const refusal = await acme.post("invitations", "inviteMember", { email: "no address", roles: ["support"] });
+    expect(refusal.status).toBe(400);
+    expect(refusal.text).toMatch(/value="no address"[^>]*aria-invalid="true"/);
+    expect(refusal.text).toContain('value="support" checked');
+
+    const email = `guest@${acme.slug}.test`;
+    expect(rowsOf(await acme.submit("members", "inviteMember", { email, roles: ["support"] }))).toEqual([email]);
+    await server.smtp.take(email);
+    const invitation_id = await acme.idOf("invitations");
+    expect(rowsOf(await acme.submit("invitations", "revokeInvitation", { invitation_id }))).toEqual([]);
+    expect(rowsOf(await acme.open("invitations", { status: "revoked" }))).toEqual([email]);
+  });
+
+  test("requests are switched on, with a list as people type it, and one is approved", async () => {
+    const acme = await team();
+    await acme.submit("requests", "updateJoinSettings", {
+      allow_access_requests: ["true"],
+      allow_invitations: [],
+      invitation_expiry_days: "3",
+      self_sign_up_role: "",
+      allowed_email_domains: "Example.test, b.test,c.test\r\n\r\n",
+    });
+    expect(await acme.owner.one("select * from postern_public.join_settings")).toMatchObject({
+      allow_access_requests: true,
+      allow_invitations: false,
+      require_approval: true,
+      invitation_expiry_days: 3,
+      allowed_email_domains: ["b.test", "c.test", "example.test"],
+    });
+
+    const applicant = await db.user();
+    const { id } = await call(applicant, "request_access", { organization_id: acme.id });
+    expect(rowsOf(await acme.open("requests"))).toEqual([applicant.email]);
+    await acme.submit("requests", "approveAccessRequest", { request_id: id, roles: ["support"] });
+    expect(await applicant.in(acme).value("select postern.has_role('support')")).toBe(true);
+  });
+
+  test("a role shows in the matrix with what it inherits, and reaches a member through a group", async () => {
+    const acme = await team();
+    const ada = await acme.add();
+    await acme.submit("roles", "createRole", { code: "auditor", name: "Auditor", permissions: ["audit_log.view_org"] });
+    const matrix = await acme.submit("roles", "createRole", { code: "lead", name: "Lead", inherits: ["auditor"] });
+    expect(textsOf(matrix, "tr").find((row) => row.startsWith("audit_log.view_org"))).toMatch(
+      /Yes Yes No No No Yes from Auditor$/,
+    );
+
+    await acme.submit("groups", "createGroup", { code: "leads", name: "Leads", roles: ["lead"] });
+    const group = `groups/${await acme.idOf("groups")}`;
+    expect(rowsOf(await acme.submit(group, "addGroupMember", { principal_id: ada.id }))).toEqual([ada.email]);
+    expect(await holds(ada, "audit_log.view_org")).toBe(true);
+
+    await acme.submit(`roles/${await acme.idOf("roles where code = 'lead'")}`, "updateRole", {
+      name: "Lead",
+      inherits: [],
+    });
+    expect(await holds(ada, "audit_log.view_org")).toBe(false);
+    expect(rowsOf(await acme.submit(group, "deleteGroup"))).toEqual([]);
+  });
+});
+
+describe("settings", () => {
+  test("a new key is shown once, in the answer to its form, and works until it is revoked", async () => {
+    const acme = await team();
+    await acme.submit("api-keys", "createServiceAccount", { name: "Robot", kind: "agent", roles: ["admin"] });
+    const principal_id = await acme.idOf("principals where kind = 'agent'");
+    const answer = await acme.post("api-keys", "createApiKey", {
+      name: "Deploy",
+      principal_id,
+      expires_at: "2099-01-31",
+      permissions: [],
+    });
+    expect([answer.status, answer.headers.get("location"), answer.headers.get("cache-control")]).toEqual([
+      200,
+      null,
+      "no-store",
+    ]);
+
+    const [token] = textsOf(answer, 'dd class="secret');
+    expect(await holds(db.actor(token), "organizations.update")).toBe(true);
+    expect(textOf((await acme.open("api-keys")).text)).not.toContain(token);
+    await acme.submit("api-keys", "revokeApiKey", { api_key_id: await acme.idOf("api_keys") });
+    expect((await server.as({ token }).get("/v1/me")).status).toBe(401);
+  });
+
+  test("a form that needs a recent sign-in leads there, and back to its page", async () => {
+    const acme = await team();
+    await db.sql(
+      "update postern_private.sessions set authenticated_at = now() - interval '1 hour' where principal_id = $1",
+      [acme.owner.id],
+    );
+    const answer = await acme.post("api-keys", "createApiKey", { name: "Late" });
+    const back = new URLSearchParams({ redirect_to: `/console/organizations/${acme.id}/api-keys` });
+    expect(answer.headers.get("location")).toBe(`/auth/reauthenticate?${back}`);
+  });
+
+  test("the vault shows a key only when it is revealed, and an edit without one keeps it", async () => {
+    const acme = await team();
+    const refusal = await acme.post("vault", "createIntegration", { service: "", api_key: "s3cret" });
+    const stored = await acme.submit("vault", "createIntegration", { service: "crm", title: "", api_key: "s3cret" });
+    expect([refusal.status, refusal.text.includes("s3cret"), stored.text.includes("s3cret")]).toEqual([
+      400,
+      false,
+      false,
+    ]);
+
+    const { id } = await act(acme.owner, "list_integrations");
+    await acme.submit("vault", "updateIntegration", {
+      integration_id: id,
+      service: "crm",
+      title: "Sales",
+      api_key: "",
+    });
+    expect(textsOf(await acme.post("vault", "revealIntegrations", { service: "crm" }), "dl")).toEqual(["Sales s3cret"]);
+  });
+
+  test("a domain shows its TXT record, and a provider its redirect URI", async () => {
+    const acme = await team();
+    const domains = await acme.submit("domains", "addDomain", { domain: `${acme.slug}.test` });
+    expect(domains.text).toContain(await acme.owner.value("select verification_token from postern_public.domains"));
+
+    const provider = { provider: "google", preset: "google", client_id: "id", client_secret: "s3cret", issuer: "" };
+    const providers = await acme.submit("providers", "saveOrganizationProvider", provider);
+    expect(textsOf(providers, "code")).toContain(`${server.url}/auth/oidc/${acme.slug}.google/callback`);
+    expect((await acme.open("security")).text).toContain(`value="oidc:${acme.slug}.google"`);
+    expect(rowsOf(await acme.submit("providers", "removeOrganizationProvider", { provider: "google" }))).toEqual([]);
+  });
+
+  test("the sign-in policy and the second factor are saved", async () => {
+    const acme = await team();
+    await acme.submit("security", "updateSignInPolicy", {
+      password_min_length: "16",
+      password_requires_digit: ["true"],
+    });
+    await acme.submit("security", "updateMfaRequirement", { require_mfa: [], require_mfa_roles: ["support"] });
+    expect(await act(acme.owner, "sign_in_policy")).toMatchObject({
+      password_min_length: 16,
+      password_requires_digit: true,
+    });
+    expect(await act(acme.owner, "mfa_requirement")).toMatchObject({
+      require_mfa: false,
+      require_mfa_roles: ["support"],
+    });
+  });
+});
+
+test("the audit log shows a change and the chain's status, and its export follows the filters", async () => {
+  const acme = await team();
+  await acme.submit("profile", "updateOrganization", { name: "Renamed", tagline: "" });
+  const page = await acme.open("audit-log", { action: "organization.updated", since: "2020-01-01" });
+  expect(rowsOf(page)).toEqual([expect.stringMatching(/^organization\.updated /)]);
+  expect([textsOf(page, "del")[0], textsOf(page, "ins")[0]]).toEqual([`"${acme.slug}"`, '"Renamed"']);
+  expect(textsOf(page, 'dl class="panel')[0]).toMatch(/^Sealed in the hash chain \d+ entr.* Kept for 84 months$/);
+
+  const { text } = await acme.client.get(textOf(/href="([^"]*jsonl)"/.exec(page.text)[1]));
+  expect(JSON.parse(text)).toMatchObject({ action: "organization.updated", actor_id: acme.owner.id });
+});

@@ -1,0 +1,98 @@
+import { expect, test, vi } from "vitest";
+import { SECTIONS } from "../../server/console/navigation.ts";
+import { fileDatabase } from "../support/database.ts";
+import { act, call, refused, superadmin } from "../support/functions.ts";
+import { fileServer } from "../support/server.ts";
+import { consoleOf, platformOf, rowsOf, textOf, textsOf } from "./visitor.ts";
+
+const db = await fileDatabase();
+const server = await fileServer(db);
+const root = await superadmin(db);
+const platform = platformOf(server, root);
+
+test("the platform's pages open for a superadmin, and not for an organization's owner", async () => {
+  const owner = platformOf(server, (await db.organization()).owner);
+  for (const { path } of SECTIONS.find(({ isPlatform }) => isPlatform).pages) {
+    expect([path, (await platform.open(path)).status, (await owner.open(path)).status]).toEqual([path, 200, 403]);
+  }
+});
+
+test("a superadmin opens each page of an organization that is not theirs, but for its vault and its log", async () => {
+  const { open } = consoleOf(server, root.in(await db.organization()));
+  for (const { path } of SECTIONS.filter(({ isPlatform }) => !isPlatform).flatMap(({ pages }) => pages)) {
+    if (!path.includes(":")) expect([path, (await open(path)).status]).toEqual([path, path === "vault" ? 403 : 200]);
+  }
+  expect(rowsOf(await open("audit-log"))).toEqual([]);
+});
+
+test("an organization is made as a draft, activated, suspended and resumed", async () => {
+  const owner = await db.user();
+  const fields = { name: "Initech", slug: "initech", owner_email: owner.email, is_draft: ["true"] };
+  await platform.submit("organizations", "createOrganization", fields);
+  const organization_id = await db.value("select id from postern_public.organizations where slug = 'initech'");
+  const statusAfter = async (action) =>
+    textsOf(
+      await platform.submit("organizations?search=INITECH", action, { organization_id }),
+      'td data-label="Status',
+    );
+
+  expect(await statusAfter("activateOrganization")).toEqual(["Active"]);
+  expect(await statusAfter("suspendOrganization")).toEqual(["Suspended"]);
+  await refused(owner.in({ id: organization_id }).sql("select"), "organization_suspended");
+  expect(await statusAfter("resumeOrganization")).toEqual(["Active"]);
+});
+
+test("a user is found, blocked and unblocked", async () => {
+  const ada = await db.user("ada@blocked.test");
+  expect(rowsOf(await platform.open("users", { search: " ADA@Blocked " }))).toEqual([ada.email]);
+  expect(rowsOf(await platform.open("users", { search: ada.id }))).toEqual([ada.email]);
+
+  await platform.submit("users", "blockPrincipal", { principal_id: ada.id });
+  await refused(call(ada, "me"), "principal_blocked");
+  await platform.submit("users", "unblockPrincipal", { principal_id: ada.id });
+  expect(await call(ada, "me")).toMatchObject({ id: ada.id });
+});
+
+test("neither a superadmin nor a service account can be blocked this way", async () => {
+  const machine = await act((await db.organization()).owner, "create_service_account", { name: "Robot" });
+  await refused(call(root, "block_principal", { principal_id: root.id }), "forbidden");
+  await refused(call(root, "block_principal", { principal_id: machine.id }), "user_not_found");
+});
+
+test("users come a page at a time, and none twice", async () => {
+  await db.sql("select postern.create_user(n || '@many.test') from generate_series(1, 60) n");
+  const first = await platform.open("users", { search: "many.test" });
+  const second = await platform.client.page(textOf(/href="([^"]*)">Next page/.exec(first.text)[1]));
+  expect([rowsOf(first).length, rowsOf(second).length, new Set([...rowsOf(first), ...rowsOf(second)]).size]).toEqual([
+    50, 10, 60,
+  ]);
+});
+
+async function failedMail(email) {
+  server.smtp.refuse = (address) => (address === email ? 550 : undefined);
+  await server.post("/auth/magic-link", { email });
+  const failed = "select id from postern.mail_deliveries where recipient = $1 and status = 'failed'";
+  const id = await vi.waitUntil(() => db.value(failed, [email]), { timeout: 30_000 });
+  server.smtp.refuse = () => undefined;
+  return id;
+}
+
+test("a mail that failed shows why, and a retry delivers a link that works, once", async () => {
+  const mail_id = await failedMail("full@mailbox.test");
+  const page = await platform.open("mail", { status: "failed" });
+  expect(rowsOf(page)).toEqual(["full@mailbox.test magic-link"]);
+  expect(textOf(page.text)).toContain("550 Not now, or not ever");
+
+  await platform.submit("mail", "retryMail", { mail_id });
+  const { token } = await server.smtp.take("full@mailbox.test");
+  expect((await server.post("/auth/magic-link/verify", { token })).status).toBe(200);
+  expect((await platform.post("mail", "retryMail", { mail_id })).status).toBe(409);
+});
+
+test("a mail whose link has expired is not retried", async () => {
+  const mail_id = await failedMail("late@mailbox.test");
+  await db.sql("update postern_private.tokens set expires_at = now()");
+  expect(textsOf(await platform.post("mail", "retryMail", { mail_id }), 'p class="notice error')).toEqual([
+    "The link in this mail has expired or was withdrawn. A new one must be asked for.",
+  ]);
+});
