@@ -49,7 +49,7 @@ export async function readAll<T>(view: View, name: string, filters: Row = {}): P
 }
 
 /** A list comes as ticked boxes or as typed text. Commas separate too, except inside a URL. */
-function listOf(values: string[]): string[] {
+export function listOf(values: string[]): string[] {
   return values
     .flatMap((value) => value.split(/,?\s+/))
     .flatMap((item) => (item.includes("://") ? item : item.split(/[,;]/)))

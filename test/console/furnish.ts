@@ -48,6 +48,8 @@ export async function furnish(db, server) {
     client_id: "acme",
     client_secret: "secret",
   });
+  const grant = { path: "articles/**", operations: ["read", "update"], condition: "node.owner_id == auth.id" };
+  await submit(`roles/${role.id}`, "saveContentGrant", grant);
   await db.sql(`
     select postern.configure('admins_may_lint', true);
     drop index app.comments_author_id_idx;

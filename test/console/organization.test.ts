@@ -139,7 +139,7 @@ describe("people", () => {
     await acme.submit("roles", "createRole", { code: "auditor", name: "Auditor", permissions: ["audit_log.view_org"] });
     const matrix = await acme.submit("roles", "createRole", { code: "lead", name: "Lead", inherits: ["auditor"] });
     expect(textsOf(matrix, "tr").find((row) => row.startsWith("audit_log.view_org"))).toMatch(
-      /Yes Yes No No No Yes from Auditor$/,
+      / Yes Yes (No )+Yes from Auditor$/,
     );
 
     await acme.submit("groups", "createGroup", { code: "leads", name: "Leads", roles: ["lead"] });
@@ -154,6 +154,45 @@ describe("people", () => {
     expect(await holds(ada, "audit_log.view_org")).toBe(false);
     expect(rowsOf(await acme.submit(group, "deleteGroup"))).toEqual([]);
   });
+});
+
+test("a role's content grants are added, edited and removed one at a time, and a faulty one changes nothing", async () => {
+  const acme = await team();
+  const ada = await acme.add();
+  await act(acme.owner, "create_workspace", { name: "site" });
+  await call(acme.owner, "create_node", {
+    workspace: "site",
+    path: "/a",
+    node_type: "page",
+    properties: { x: 1, y: 2 },
+  });
+  const visible = () => ada.column("select properties from postern_public.content_nodes");
+  const role = `roles/${await acme.idOf("roles where code = 'member'")}`;
+  const grantId = () => acme.idOf("content_grants where path like '%**'");
+
+  const grant = {
+    path: "**",
+    operations: ["read"],
+    condition: "node.x == 1",
+    filter: "except_fields",
+    properties: "y",
+  };
+  await acme.submit(role, "saveContentGrant", { ...grant, grant_id: "new" });
+  await acme.submit(role, "saveContentGrant", { path: "other", operations: ["read"], grant_id: "new" });
+  expect(await visible()).toEqual([{ x: 1 }]);
+
+  for (const fault of [{ condition: "node.x ==" }, { condition: "{" }, { filter: "all" }, { operations: [] }]) {
+    const answer = await acme.post(role, "saveContentGrant", { ...grant, ...fault, grant_id: await grantId() });
+    expect([answer.status, await visible()]).toEqual([400, [{ x: 1 }]]);
+  }
+  await acme.submit(role, "saveContentGrant", { ...grant, filter: "fields", grant_id: await grantId() });
+  expect(await visible()).toEqual([{ y: 2 }]);
+
+  const grant_id = await grantId();
+  expect(rowsOf(await acme.submit(role, "removeContentGrant", { grant_id }))).toEqual([
+    expect.stringContaining("other"),
+  ]);
+  expect([await visible(), (await acme.post(role, "removeContentGrant", { grant_id })).status]).toEqual([[], 409]);
 });
 
 describe("settings", () => {

@@ -4,7 +4,13 @@ const ENTITIES = { amp: "&", lt: "<", gt: ">", quot: '"', "#39": "'", "#x2F": "/
 const decode = (source) => source.replace(/&(\w+|#\w+);/g, (_all, name) => ENTITIES[name]);
 
 /** The words of some markup. */
-export const textOf = (source) => decode(source.replace(/<[^>]+>/g, " ").replace(/\s+/g, " ")).trim();
+export const textOf = (source) =>
+  decode(
+    source
+      .replaceAll("<wbr>", "")
+      .replace(/<[^>]+>/g, " ")
+      .replace(/\s+/g, " "),
+  ).trim();
 
 /** The words of each element that starts like this, such as `mark` or `p class="notice`. */
 export function textsOf({ text }, start) {

@@ -1,7 +1,7 @@
 import { PosternError } from "../../errors.ts";
 import type { Html } from "../../pages/html.ts";
 import { table } from "../parts/tables.ts";
-import { badge, code, named } from "../parts/values.ts";
+import { badge, breakable, code, named } from "../parts/values.ts";
 import { select, type View } from "../view.ts";
 
 export interface Finding {
@@ -25,7 +25,7 @@ export async function readFindings(view: View): Promise<Finding[] | undefined> {
 export function findingList(findings: Finding[] | undefined): Html {
   return table(findings ?? [], {
     columns: {
-      Where: ({ object, id }) => named(object, id),
+      Where: ({ object, id }) => named(breakable(object), id),
       Level: ({ level }) => badge(level, level === "error" ? "bad" : "warning"),
       Finding: ({ message }) => message,
       Remedy: ({ remedy }) => (remedy.endsWith(";") ? code(remedy) : remedy),

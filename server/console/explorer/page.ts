@@ -8,7 +8,7 @@ import { findingList, readFindings } from "./findings.ts";
 import { highlight } from "./highlight.ts";
 import type { Rule } from "./judgements.ts";
 import { trial } from "./trial.ts";
-import { effectBadge } from "./verdicts.ts";
+import { effectBadge, ruleCaption } from "./verdicts.ts";
 
 interface Target {
   name: string;
@@ -36,9 +36,9 @@ function targetLinks(view: View, targets: Target[], current: Target): Html {
 function ruleTable(rules: Rule[]): Html {
   const list = table(rules, {
     columns: {
-      Effect: ({ effect, actions, name, column_name }) => html`
-        ${effectBadge(effect)} ${actions.replaceAll(",", ", ")}
-        <span class="detail">${name}${column_name && html` · field ${code(column_name)}`}</span>`,
+      Effect: (rule) => html`
+        ${effectBadge(rule.effect)} ${rule.actions.replaceAll(",", ", ")}
+        <span class="detail" title="${rule.name}">${ruleCaption(rule)}</span>`,
       Rule: ({ rule }) => code(highlight(rule)),
       SQL: ({ sql }) => code(highlight(sql ?? "")),
     },

@@ -43,12 +43,17 @@ export function effectBadge(effect: string): Html {
   return badge(effect, ({ allow: "good", deny: "bad", require: "warning" } as const)[effect] ?? "plain");
 }
 
+/** A name that was generated says nothing that the rule does not. */
+export function ruleCaption({ name, column_name }: Pick<Line, "name" | "column_name">): string {
+  return [!/_[0-9a-f]{8}$/.test(name) && name, column_name && `field ${column_name}`].filter(Boolean).join(" · ");
+}
+
 function ruleLine(line: Line): Html {
-  const { name, effect, column_name, rule, span, verdict } = line;
+  const { effect, rule, span, verdict } = line;
   return html`
     <li class="${outcome(line)}">
       <p>
-        ${effectBadge(effect)} <span class="rule-name">${name}${column_name && ` · field ${column_name}`}</span>
+        ${effectBadge(effect)} <span class="rule-name">${ruleCaption(line)}</span>
         <span class="truth">${verdict === null ? "unknown" : String(verdict)}</span>
       </p>
       <code>${span ? highlightSpan(rule, span) : highlight(rule)}</code>

@@ -20,6 +20,10 @@ export interface Field {
   isRequired?: boolean;
 }
 
+export function optionsOf(labels: Record<string, string>): Option[] {
+  return Object.entries(labels).map(([value, label]) => ({ value, label }));
+}
+
 /** Without it, a form says nothing of boxes that are all unticked. */
 const presence = (name: string): Html => html`<input type="hidden" name="${name}" value="">`;
 

@@ -37,6 +37,11 @@ export function named(name: Content, detail?: Content, link?: string | false): H
   return html`${title}${detail && html`<span class="detail">${detail}</span>`}`;
 }
 
+/** A long name that may wrap after a dot, an underscore or an at sign. */
+export function breakable(name: string): Content {
+  return name.split(/(?<=[._@])/).map((part) => html`${part}<wbr>`);
+}
+
 export function count(number: number, noun: string, plural: string = `${noun}s`): string {
   return `${number.toLocaleString("en-GB")} ${number === 1 ? noun : plural}`;
 }

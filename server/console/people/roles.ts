@@ -4,9 +4,9 @@ import { readAll } from "../operations.ts";
 import type { ConsolePage } from "../page.ts";
 import type { Field } from "../parts/fields.ts";
 import { confirmation, dialog, formPanel } from "../parts/forms.ts";
-import { emptyState } from "../parts/tables.ts";
-import { code } from "../parts/values.ts";
+import { breakable, code } from "../parts/values.ts";
 import { holds, linkTo, select, type View } from "../view.ts";
+import { contentGrants, grantActions } from "./content-grants.ts";
 
 interface Role {
   id: string;
@@ -17,6 +17,7 @@ interface Role {
   is_staff: boolean;
   permissions: string[];
   inherits: string[];
+  grant_count: number;
 }
 
 interface Permission {
@@ -26,7 +27,8 @@ interface Permission {
 
 const ROLES = `
   select r.id, r.code, r.name, r.description, r.is_system, r.is_staff,
-    postern_public.roles_permissions(r) as permissions, postern_public.roles_inherits(r) as inherits
+    postern_public.roles_permissions(r) as permissions, postern_public.roles_inherits(r) as inherits,
+    (select count(*)::integer from postern_public.content_grants g where g.role_id = r.id) as grant_count
   from postern_public.roles r
   where r.organization_id = $1
   order by r.is_system desc, r.rank, r.code`;
@@ -50,21 +52,23 @@ function holding(line: Role[], permission: string): Html {
 
 function matrix(view: View, roles: Role[], permissions: Permission[]): Html {
   const lines = roles.map((role) => lineage(role, roles));
-  const headings = roles.map(({ id, name, is_system, is_staff }) => {
-    const title = !is_system && managesRoles(view) ? html`<a href="${linkTo(view, `roles/${id}`)}">${name}</a>` : name;
-    const kind = [is_system ? "built in" : "custom", !is_staff && "not staff"].filter(Boolean).join(", ");
-    return html`<th scope="col">${title}<span class="detail">${kind}</span></th>`;
+  const headings = roles.map(({ id, name, is_system }) => {
+    const title = managesRoles(view) ? html`<a href="${linkTo(view, `roles/${id}`)}">${name}</a>` : name;
+    return html`<th scope="col">${title}${!is_system && html`<span class="detail">custom</span>`}</th>`;
   });
   const rows = permissions.map(
     (permission) => html`
       <tr>
-        <th scope="row">${code(permission.code)}<span class="detail">${permission.description}</span></th>
+        <th scope="row">${code(breakable(permission.code))}<span class="detail">${permission.description}</span></th>
         ${lines.map((line) => holding(line, permission.code))}
       </tr>`,
   );
   return html`
     <section class="scroller" tabindex="0" aria-label="Permissions by role">
-      <table class="matrix"><thead><tr><th scope="col">Permission</th>${headings}</tr></thead><tbody>${rows}</tbody></table>
+      <table class="matrix permissions">
+        <thead><tr><th scope="col">Permission</th>${headings}</tr></thead>
+        <tbody>${rows}<tr><th scope="row">Content grants of its own</th>${roles.map(({ grant_count }) => html`<td>${grant_count}</td>`)}</tr></tbody>
+      </table>
     </section>`;
 }
 
@@ -98,7 +102,7 @@ function roleFields(roles: Role[], permissions: Permission[], role?: Role): Fiel
 export const rolesPage: ConsolePage = {
   path: "roles",
   title: "Roles",
-  lead: "Which role holds which permission. Open a custom role to change it.",
+  lead: "Which role holds which permission. Open a role to change it, or its content grants.",
   isFor: (view) => managesRoles(view) || holds("organizations.manage_members")(view),
   actions: { createRole: { done: "The role was created." } },
 
@@ -132,27 +136,28 @@ export const rolePage: ConsolePage = {
   actions: {
     updateRole: { done: "The role was saved. It holds from each member's next request.", goTo: "roles" },
     deleteRole: { done: "The role was deleted.", goTo: "roles" },
+    ...grantActions,
   },
 
   async render(view) {
     const roles = await readRoles(view);
     const role = roles.find(({ id }) => id === view.params.role_id);
     if (!role) throw new PosternError("not_found");
-    const heading = { title: role.name, lead: code(role.code) };
+    const grants = await contentGrants(view);
     if (role.is_system) {
-      return {
-        ...heading,
-        body: emptyState("This role is built in", "To add to it, create a role that inherits from it."),
-      };
+      const lead = "This role is built in. For other permissions, create a role that inherits from it.";
+      return { title: role.name, lead, body: grants };
     }
+    const permissions = formPanel(view, "What it allows", "You can give only the permissions that you hold yourself.", {
+      action: "updateRole",
+      label: "Save role",
+      fields: roleFields(roles, await readAll<Permission>(view, "listPermissions"), role),
+    });
     return {
-      ...heading,
+      title: role.name,
+      lead: code(role.code),
       tools: confirmation(view, { action: "deleteRole", label: "Delete", item: role.name }, "This cannot be undone."),
-      body: formPanel(view, "What it allows", "You can give only the permissions that you hold yourself.", {
-        action: "updateRole",
-        label: "Save role",
-        fields: roleFields(roles, await readAll<Permission>(view, "listPermissions"), role),
-      }),
+      body: [permissions, grants],
     };
   },
 };

@@ -2,6 +2,7 @@ import { type Content, type Html, html } from "../../pages/html.ts";
 import type { Row } from "../../v1/route.ts";
 import { readAll, readPage, submit } from "../operations.ts";
 import type { ConsolePage } from "../page.ts";
+import { optionsOf } from "../parts/fields.ts";
 import { confirmation, dialog } from "../parts/forms.ts";
 import { pagedTable, subheading, table } from "../parts/tables.ts";
 import { badge, badges, code, isPast, type Moment, named, secretPanel, time } from "../parts/values.ts";
@@ -70,7 +71,7 @@ function keyControls(
   if (revoked_at || isPast(expires_at)) return null;
   const target = { args: { api_key_id: id }, item: name };
   const grace = { "3600": "For an hour", "86400": "For a day", "0": "Not at all" };
-  const options = Object.entries(grace).map(([value, label]) => ({ value, label }));
+  const options = optionsOf(grace);
   return [
     accounts.some((account) => account.id === principal_id) &&
       dialog(view, {
@@ -89,7 +90,7 @@ function keyControls(
 }
 
 async function serviceAccounts(view: View, accounts: ServiceAccount[]): Promise<Content> {
-  const kinds = Object.entries(KINDS).map(([value, label]) => ({ value, label }));
+  const kinds = optionsOf(KINDS);
   const creation = dialog(view, {
     action: "createServiceAccount",
     opener: "New service account",

@@ -2,7 +2,7 @@ import { servicesOf } from "../../http/visit.ts";
 import { html } from "../../pages/html.ts";
 import { readAll } from "../operations.ts";
 import type { ConsolePage } from "../page.ts";
-import type { Field } from "../parts/fields.ts";
+import { type Field, optionsOf } from "../parts/fields.ts";
 import { confirmation, dialog } from "../parts/forms.ts";
 import { table } from "../parts/tables.ts";
 import { code, named } from "../parts/values.ts";
@@ -31,7 +31,7 @@ const NAME: Field = { name: "provider", label: "Short name", placeholder: "okta"
 const TENANT: Field = { name: "tenant_id", label: "Entra tenant", hint: "For Entra only: a tenant's id or domain." };
 
 function providerFields(stored?: Provider): Field[] {
-  const presets = Object.entries(PRESETS).map(([value, label]) => ({ value, label }));
+  const presets = optionsOf(PRESETS);
   return [
     { name: "preset", label: "Kind", kind: "select", options: presets, value: stored?.preset },
     { name: "client_id", label: "Client id", value: stored?.client_id, isRequired: true },

@@ -2,7 +2,7 @@ import type { Html } from "../../pages/html.ts";
 import { listOffers, type Offer } from "../../sign-in/methods.ts";
 import { read, readAll } from "../operations.ts";
 import type { ConsolePage } from "../page.ts";
-import type { Field, Value } from "../parts/fields.ts";
+import { type Field, optionsOf, type Value } from "../parts/fields.ts";
 import { formPanel } from "../parts/forms.ts";
 import { roleOptions } from "../people/directory.ts";
 import { holds, type View } from "../view.ts";
@@ -31,7 +31,7 @@ async function signInPolicy(view: View): Promise<Html> {
       name: "allowed_methods",
       label: "Allowed methods",
       kind: "choices",
-      options: Object.entries(methods).map(([value, label]) => ({ value, label })),
+      options: optionsOf(methods),
       hint: "With none ticked, all are allowed.",
     },
     { name: "password_min_length", label: "Least length of a new password", kind: "number", isRequired: true },
