@@ -14,7 +14,7 @@ grant execute on function
 to postern_app;
 
 -- Accessors and policies call these. Without usage on the schema, a client cannot name them.
-grant execute on function postern_private.context, postern_private.fail to postern_app;
+grant execute on function postern_private.context, postern_private.sealed_line, postern_private.fail to postern_app;
 
 grant execute on function
   postern_private.enter,

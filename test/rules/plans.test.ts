@@ -24,7 +24,7 @@ async function observe(query) {
     await client.query("select postern.authenticate($1)", [ada.token]);
     const calls = async () =>
       Number(
-        (await client.query("select pg_stat_get_xact_function_calls('postern_private.context'::regproc) as calls"))
+        (await client.query("select pg_stat_get_xact_function_calls('postern_private.sealed_line'::regproc) as calls"))
           .rows[0].calls,
       );
     const before = await calls();

@@ -1,20 +1,27 @@
 -- The context rests in a setting that any client can write, so it carries a seal that ties it to
--- one transaction of one backend. The setting is 64 hex digits of HMAC, a binding letter, and JSON.
+-- one transaction of one backend. The setting has four lines:
+--
+--   64 hex digits of HMAC over all that follows, and a binding letter
+--   the principal's id
+--   the organization's id
+--   the whole context, as JSON
+--
+-- Nearly every statement asks for the two ids, and finds them there without parsing the JSON.
 
 insert into postern_private.seal_key (inner_pad, outer_pad)
 select postern_private.hmac_pad(key, 54), postern_private.hmac_pad(key, 92)
 from postern_private.random_bytes() as key
 on conflict do nothing;
 
-create or replace function postern_private.seal_over(inner_pad bytea, outer_pad bytea, payload text) returns text
+create or replace function postern_private.seal_over(inner_pad bytea, outer_pad bytea, payload bytea) returns text
 language sql stable parallel restricted
 return encode(
   sha256(outer_pad || sha256(
     inner_pad
     || int4send(pg_backend_pid())
     || timestamptz_send(transaction_timestamp())
-    || xid8send(case when starts_with(payload, 'x') then pg_current_xact_id_if_assigned() else '0' end)
-    || convert_to(payload, 'UTF8')
+    || xid8send(case when substr(payload, 1, 1) = 'x' then pg_current_xact_id_if_assigned() else '0' end)
+    || payload
   )),
   'hex'
 );
@@ -22,23 +29,34 @@ return encode(
 create or replace function postern_private.set_context(context jsonb) returns void
 language plpgsql as $$
 declare
-  payload text := 't' || context::text;
+  binding text := 't';
+  payload text;
+  key record;
 begin
   -- Transactions sent in one message share a start time, so only a transaction id tells them apart.
   if statement_timestamp() = transaction_timestamp() and not pg_is_in_recovery() then
     perform pg_current_xact_id();
-    payload := 'x' || context::text;
+    binding := 'x';
   end if;
 
-  perform set_config('postern.context', postern_private.seal_over(k.inner_pad, k.outer_pad, payload) || payload, true)
-  from postern_private.seal_key k;
+  select k.inner_pad, k.outer_pad into key from postern_private.seal_key k;
+
+  payload := concat(
+    binding, E'\n', (context ->> 'principal_id')::uuid, E'\n', (context ->> 'organization_id')::uuid, E'\n', context
+  );
+  payload := set_config(
+    'postern.context', postern_private.seal_over(key.inner_pad, key.outer_pad, convert_to(payload, 'UTF8')) || payload, true
+  );
 end $$;
 
--- Null unless the seal holds. Parallel restricted, because a parallel worker has another pid.
-create or replace function postern_private.context() returns jsonb
+-- One line of the setting, or null unless the seal holds over all of them.
+-- Parallel restricted, because a parallel worker has another pid.
+create or replace function postern_private.sealed_line(line integer) returns text
 language plpgsql stable security definer parallel restricted set search_path = '' as $$
 declare
   sealed text := current_setting('postern.context', true);
+  -- Cutting text counts its characters, which costs more than hashing them.
+  bytes bytea := convert_to(sealed, 'UTF8');
   key record;
 begin
   if sealed is null or sealed = '' then
@@ -48,10 +66,14 @@ begin
   select k.inner_pad, k.outer_pad into key from postern_private.seal_key k;
 
   -- Hashing both sides keeps the time of the comparison from guiding a forger.
-  if postern_private.digest(left(sealed, 64))
-    = postern_private.digest(postern_private.seal_over(key.inner_pad, key.outer_pad, substr(sealed, 65)))
+  if sha256(substr(bytes, 1, 64))
+    = postern_private.digest(postern_private.seal_over(key.inner_pad, key.outer_pad, substr(bytes, 65)))
   then
-    return substr(sealed, 66)::jsonb;
+    return nullif(split_part(sealed, E'\n', line), '');
   end if;
   return null;
 end $$;
+
+create or replace function postern_private.context() returns jsonb
+language sql stable parallel restricted
+return postern_private.sealed_line(4)::jsonb;

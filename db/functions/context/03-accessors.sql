@@ -3,13 +3,13 @@
 
 create or replace function postern.principal_id() returns uuid
 language sql stable parallel restricted
-return (postern_private.context() ->> 'principal_id')::uuid;
+return postern_private.sealed_line(2)::uuid;
 
 comment on function postern.principal_id is 'The caller, or null when anonymous.';
 
 create or replace function postern.organization_id() returns uuid
 language sql stable parallel restricted
-return (postern_private.context() ->> 'organization_id')::uuid;
+return postern_private.sealed_line(3)::uuid;
 
 comment on function postern.organization_id is 'The organization that the caller acts in, or null.';
 
