@@ -48,29 +48,43 @@ begin
   end loop;
 end $$;
 
+-- The row's address finds it without an index. The key tells apart the rows of partitions, which share addresses.
+create or replace function postern_private.masked_key(table_id regclass) returns text[]
+language sql stable as $$
+  select array_prepend('ctid', postern_private.primary_key(table_id));
+$$;
+
 -- A hidden value is fetched as the owner. Postgres evaluates a subquery after the policies, so never for a hidden row.
 create or replace function postern_private.masked_value_sql(protected postern_private.protected_tables, column_name text)
 returns text
 language plpgsql as $$
 declare
-  key text[] := postern_private.primary_key(protected.table_id);
+  key text[] := postern_private.masked_key(protected.table_id);
   condition text := postern_private.field_sql(protected.table_id, 'list', column_name);
   judged text[] := array(
     select name
     from unnest(postern_private.column_names(protected.table_id)) as name
     where strpos(condition, format('%I.%I', protected.alias, name)) > 0
   );
-  -- Rules that read no hidden column judge the caller's own copy of the row, which saves fetching what they hide.
-  alias text := case when judged && postern_private.masked_columns(protected.table_id) then protected.alias else 'hidden_row' end;
-begin
-  return format(
-    '(select %1$I.%2$I from %3$s as %1$I where (%4$s) = (%5$s) and %6$s) as %2$I',
+  judges_hidden boolean := judged && postern_private.masked_columns(protected.table_id);
+  alias text := case when judges_hidden then protected.alias else 'hidden_row' end;
+  lookup text := format(
+    'select %1$I.%2$I from %3$s as %1$I where (%4$s) = (%5$s)',
     alias,
     column_name,
     postern_private.owner_view(protected.table_id, alias, postern_private.qualified(alias, key || column_name || judged)),
     array_to_string(postern_private.qualified(alias, key), ', '),
-    array_to_string(postern_private.qualified('visible_key', key), ', '),
-    condition
+    array_to_string(postern_private.qualified('visible_key', key), ', ')
+  );
+begin
+  if judges_hidden then
+    return format('(%s and %s) as %I', lookup, condition, column_name);
+  end if;
+
+  -- Other rules judge the caller's own copy of the row, which saves fetching what they hide.
+  -- A field of a null row has the column's exact type, even if that is a domain that refuses nulls.
+  return format(
+    'case when %1$s then (%2$s) else (null::%3$s).%4$I end as %4$I', condition, lookup, protected.table_id, column_name
   );
 end $$;
 
@@ -99,7 +113,7 @@ begin
       ', '
     ),
     table_id,
-    array_to_string(postern_private.qualified(protected.alias, postern_private.primary_key(table_id)), ', ')
+    array_to_string(postern_private.qualified(protected.alias, postern_private.masked_key(table_id)), ', ')
   )
   into definition
   from unnest(postern_private.column_names(table_id)) as name;

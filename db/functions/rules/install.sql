@@ -18,7 +18,7 @@ begin
     concat_ws(
       ', ',
       'select' || case when masked = '{}' then '' else (
-        select ' (' || string_agg(quote_ident(name), ', ') || ')'
+        select ' (ctid, ' || string_agg(quote_ident(name), ', ') || ')'
         from unnest(postern_private.column_names(table_id)) as name
         where name <> all (masked)
       ) end,
