@@ -24,13 +24,9 @@ export async function withPrincipal<T>(
     const { admitOutsideToken } = await import("./providers/outside-tokens.ts");
     await admitOutsideToken(pool, credential);
   }
-  return withTransaction(pool, async (client) => {
+  return withTransaction(pool, work, {
     // The role is set even where the login holds it already: an owner's login would bypass the rules.
-    await client.query("select postern.authenticate($1, $2, $3), set_config('role', 'postern_app', true)", [
-      credential,
-      options.organizationId,
-      options.clientAddress,
-    ]);
-    return work(client);
+    text: "select postern.authenticate($1, $2, $3), set_config('role', 'postern_app', true)",
+    values: [credential, options.organizationId, options.clientAddress],
   });
 }

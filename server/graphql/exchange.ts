@@ -1,11 +1,12 @@
 import type { Request } from "express";
 import type { PoolClient, QueryConfig } from "pg";
-import type { WithPgClient } from "postgraphile/@dataplan/pg";
+import type { PgClient, WithPgClient } from "postgraphile/@dataplan/pg";
 import { makeWithPgClientViaPgClientAlreadyInTransaction } from "postgraphile/adaptors/pg";
 import { PosternError } from "../errors.ts";
 import { readCredential } from "../http/credentials.ts";
 import { asCaller } from "../http/gate.ts";
 import { servicesOf } from "../http/visit.ts";
+import { readAsCaller } from "./read.ts";
 
 declare global {
   namespace Grafast {
@@ -24,13 +25,15 @@ function withoutPreparedStatements(client: PoolClient): PoolClient {
 /** One GraphQL request's use of the database. Each of its transactions passes the gate anew. */
 export class Exchange {
   readonly request: Request;
+  readonly #isQuery: boolean;
   #refusal: unknown;
   #wasAdmitted = false;
   #writeTarget: QueryConfig | undefined;
   #preparation: QueryConfig | undefined;
 
-  constructor(request: Request) {
+  constructor(request: Request, isQuery: boolean) {
     this.request = request;
+    this.#isQuery = isQuery;
   }
 
   /** The next transaction must change the row that `target` finds. Mutations run one at a time. */
@@ -44,26 +47,39 @@ export class Exchange {
   }
 
   readonly withPgClient: WithPgClient = async (_settings, work) => {
-    const { usesPreparedStatements } = servicesOf(this.request).database;
-    const target = this.#writeTarget;
-    const preparation = this.#preparation;
-    this.#writeTarget = undefined;
-    this.#preparation = undefined;
     try {
-      return await asCaller(this.request, async (client) => {
-        this.#wasAdmitted = true;
-        if (preparation) await client.query(preparation);
-        const usable = usesPreparedStatements ? client : withoutPreparedStatements(client);
-        const result = await makeWithPgClientViaPgClientAlreadyInTransaction(usable, true)(null, work);
-        if (!target || (result as { rowCount?: number }).rowCount !== 0) return result;
-        // A row that the caller cannot see must look like one that does not exist.
-        throw new PosternError((await client.query(target)).rowCount ? "forbidden" : "not_found");
-      });
+      return await (this.#isQuery ? work(this.#reader) : this.#inTransaction(work));
     } catch (error) {
       this.#refusal ??= error;
       throw error;
     }
   };
+
+  /** A query's statements stand alone, so each is a transaction of one round trip. */
+  readonly #reader: PgClient = {
+    query: (query) =>
+      readAsCaller(this.request, query, () => {
+        this.#wasAdmitted = true;
+      }),
+    withTransaction: (work) => this.#inTransaction(work),
+  };
+
+  #inTransaction<T>(work: (client: PgClient) => T | Promise<T>): Promise<T> {
+    const { usesPreparedStatements } = servicesOf(this.request).database;
+    const target = this.#writeTarget;
+    const preparation = this.#preparation;
+    this.#writeTarget = undefined;
+    this.#preparation = undefined;
+    return asCaller(this.request, async (client) => {
+      this.#wasAdmitted = true;
+      if (preparation) await client.query(preparation);
+      const usable = usesPreparedStatements ? client : withoutPreparedStatements(client);
+      const result = await makeWithPgClientViaPgClientAlreadyInTransaction(usable, true)(null, work);
+      if (!target || (result as { rowCount?: number }).rowCount !== 0) return result;
+      // A row that the caller cannot see must look like one that does not exist.
+      throw new PosternError((await client.query(target)).rowCount ? "forbidden" : "not_found");
+    });
+  }
 
   /** Throws what the gate said if it let nothing in. A bad credential is refused even where no table is read. */
   async requireAdmission(): Promise<void> {

@@ -34,7 +34,7 @@ function graphqlHandler({ schema, resolvedPreset }: SchemaResult): RequestHandle
     const operation = { schema, document: checked.document, operationName, variableValues };
     refuseCostlyOperation(operation);
     // The only way to the database that a plan is given is the one that passes the gate.
-    const exchange = new Exchange(request);
+    const exchange = new Exchange(request, kind === "query");
     const contextValue = { exchange, withPgClient: exchange.withPgClient, pgSettings: null };
     const result = await execute({ ...operation, contextValue, resolvedPreset, outputDataAsString: true });
     await exchange.requireAdmission();

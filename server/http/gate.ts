@@ -1,10 +1,11 @@
 import type { Request } from "express";
 import type { PoolClient } from "pg";
+import type { Prelude } from "../database/batch.ts";
 import { RecordedRefusal } from "../database/call.ts";
 import { withTransaction } from "../database/transaction.ts";
 import { readCredential } from "./credentials.ts";
 import { requireUuid } from "./input.ts";
-import { visitOf } from "./visit.ts";
+import { servicesOf, visitOf } from "./visit.ts";
 
 export type Work<T> = (client: PoolClient) => T | Promise<T>;
 
@@ -15,27 +16,36 @@ export interface Entry {
 }
 
 /** The arguments of postern_private.enter. */
-export function gateArguments(request: Request, { credential, organizationId }: Entry): unknown[] {
+export function gateArguments(request: Request, { credential, organizationId }: Entry): (string | undefined)[] {
   const { id, clientAddress } = visitOf(request);
-  return [credential, organizationId, { id, address: clientAddress, agent: request.get("user-agent")?.slice(0, 200) }];
+  const agent = request.get("user-agent")?.slice(0, 200);
+  return [credential, organizationId, JSON.stringify({ id, address: clientAddress, agent })];
+}
+
+/** The statement that passes the gate, and takes the entry's role for the rest of the transaction. */
+export function gateStatement(request: Request, entry: Entry): Prelude {
+  return {
+    name: servicesOf(request).database.usesPreparedStatements ? "postern_enter" : undefined,
+    text: "select postern_private.enter($1, $2, $3), set_config('role', $4, true)",
+    values: [...gateArguments(request, entry), entry.role],
+  };
 }
 
 export async function enter<T>(request: Request, entry: Entry, work: Work<T>): Promise<T> {
-  const { pool, usesPreparedStatements } = visitOf(request).services.database;
-
-  const outcome = await withTransaction(pool, async (client) => {
-    await client.query({
-      name: usesPreparedStatements ? "postern_enter" : undefined,
-      text: "select postern_private.enter($1, $2, $3), set_config('role', $4, true)",
-      values: [...gateArguments(request, entry), entry.role],
-    });
+  async function keepingRecords(client: PoolClient): Promise<{ result: T } | { refusal: RecordedRefusal }> {
     try {
       return { result: await work(client) };
     } catch (error) {
       if (error instanceof RecordedRefusal) return { refusal: error };
       throw error;
     }
-  });
+  }
+
+  const outcome = await withTransaction(
+    servicesOf(request).database.pool,
+    keepingRecords,
+    gateStatement(request, entry),
+  );
   if ("refusal" in outcome) throw outcome.refusal;
   return outcome.result;
 }
@@ -45,14 +55,14 @@ export function namedOrganization(request: Request): string | undefined {
   return header ? requireUuid(header, "X-Organization-ID") : undefined;
 }
 
+export function callerEntry(request: Request, organizationId?: string): Entry {
+  const credential = readCredential(request);
+  return { credential, organizationId: organizationId ?? namedOrganization(request), role: "postern_app" };
+}
+
 /** One transaction as the request's caller, who may be anonymous, under row-level security. */
 export async function asCaller<T>(request: Request, work: Work<T>, organizationId?: string): Promise<T> {
-  const credential = readCredential(request);
-  return enter(
-    request,
-    { credential, organizationId: organizationId ?? namedOrganization(request), role: "postern_app" },
-    work,
-  );
+  return enter(request, callerEntry(request, organizationId), work);
 }
 
 /** One transaction with the server's own rights and no caller, for the steps of a sign-in. */
