@@ -1,0 +1,1 @@
+-- Switches on every check that the gate can make of a session.

@@ -1,0 +1,48 @@
+import { availableParallelism, cpus, loadavg } from "node:os";
+import { compare } from "./comparison.ts";
+import { type Figure, HEADING, tableRow } from "./report.ts";
+import { backend } from "./sections/backend.ts";
+import { content } from "./sections/content.ts";
+import { gate } from "./sections/gate.ts";
+import { graphql, rest } from "./sections/http.ts";
+import { mail } from "./sections/mail.ts";
+import { memory, soak } from "./sections/memory.ts";
+import { startUp } from "./sections/start-up.ts";
+import { statements, unprepared } from "./sections/statements.ts";
+import { tenfold } from "./sections/tenfold.ts";
+import { ORGANIZATIONS, openCluster, openSite, type Site } from "./site.ts";
+
+type Section = (site: Site) => AsyncIterable<Figure>;
+
+const BY_DEFAULT: Record<string, Section> = {
+  rules: (site) => compare(site, [...statements, ...unprepared]),
+  gate: (site) => compare(site, gate),
+  rest: (site) => compare(site, rest),
+  backend: (site) => compare(site, backend),
+  graphql: (site) => compare(site, graphql),
+  content,
+  mail,
+  memory,
+  "start-up": startUp,
+};
+const SECTIONS: Record<string, Section> = { ...BY_DEFAULT, soak, tenfold };
+
+const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(BY_DEFAULT);
+const unknown = names.find((name) => !Object.hasOwn(SECTIONS, name));
+if (unknown !== undefined) {
+  console.error(`There is no section ${unknown}. Choose from: ${Object.keys(SECTIONS).join(", ")}.`);
+  process.exit(2);
+}
+
+await using cleanUp = new AsyncDisposableStack();
+const load = loadavg()[0]?.toFixed(1);
+const site = await openSite(await openCluster(cleanUp), ORGANIZATIONS, cleanUp);
+const { rows } = await site.owner.query("show server_version");
+console.log(
+  `${availableParallelism()} cores of ${cpus()[0]?.model}, load ${load} at the start. ` +
+    `Postgres ${rows[0].server_version}, Node ${process.versions.node}.\n\n${HEADING}`,
+);
+
+for (const name of names) {
+  for await (const figure of (SECTIONS[name] as Section)(site)) console.log(tableRow(figure));
+}

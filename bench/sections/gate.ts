@@ -1,0 +1,30 @@
+import type { QueryConfig } from "pg";
+import type { Comparison, Contender } from "../comparison.ts";
+import { medianTime } from "../measure.ts";
+import { timeAdded } from "../report.ts";
+import { type Caller, inTurn } from "../site.ts";
+import { sharedConnection } from "./statements.ts";
+
+/** Each call is a transaction of its own, as it is in use. */
+function contender(statement: (caller: Caller) => QueryConfig): Contender {
+  return async (site, cleanUp) => {
+    const client = await sharedConnection(site, cleanUp);
+    const next = inTurn(site.callers);
+    const run = () => client.query(statement(next()));
+    return { answer: async () => (await run()).rows, sample: () => medianTime(40, run) };
+  };
+}
+
+export const gate: Comparison[] = [
+  {
+    work: "`postern.authenticate`, against a primary-key lookup",
+    rounds: 200,
+    verdict: timeAdded(100),
+    ours: contender(({ token }) => ({ name: "ours", text: "select postern.authenticate($1) as id", values: [token] })),
+    theirs: contender(({ id }) => ({
+      name: "theirs",
+      text: "select id from postern_public.principals where id = $1",
+      values: [id],
+    })),
+  },
+];
