@@ -9,6 +9,9 @@ import { servicesOf, visitOf } from "./visit.ts";
 
 export type Work<T> = (client: PoolClient) => T | Promise<T>;
 
+/** In place of an organization: whichever will have the caller now, so that one which refuses them bars nothing else. */
+export const ANY_ORGANIZATION = "00000000-0000-0000-0000-000000000000";
+
 export interface Entry {
   credential: string | undefined;
   organizationId: string | undefined;
@@ -73,7 +76,7 @@ export function asGateway<T>(request: Request, work: Work<T>): Promise<T> {
 /** One transaction as the caller with the server's rights too, for a person's own affairs. It names no organization. */
 export function asHolder<T>(request: Request, work: Work<T>): Promise<T> {
   const credential = readCredential(request);
-  return enter(request, { credential, organizationId: undefined, role: "postern_gateway" }, work);
+  return enter(request, { credential, organizationId: ANY_ORGANIZATION, role: "postern_gateway" }, work);
 }
 
 /** The same, in one organization. */

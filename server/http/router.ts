@@ -8,6 +8,7 @@ import { accountDeletionRoutes } from "../erasure/routes.ts";
 import { PosternError } from "../errors.ts";
 import { graphqlRoutes } from "../graphql/routes.ts";
 import { termsRoutes } from "../identity/terms.ts";
+import { recordImpersonatedRequest } from "../impersonation/trail.ts";
 import { passkeyRoutes } from "../mfa/passkeys.ts";
 import { mfaRoutes } from "../mfa/routes.ts";
 import { healthRoutes } from "../operations/health.ts";
@@ -46,6 +47,7 @@ export async function createRouter(services: Services, standsAlone: boolean): Pr
 
   router.use(allowCorsOrigins(config), refuseForgedRequests(config), parseInput);
   router.use(admitOutsideTokens(services));
+  router.use(recordImpersonatedRequest);
   router.use(await graphqlRoutes(services));
   router.use(v1Routes(services));
   router.use(magicLinkRoutes());

@@ -29,6 +29,9 @@ const TEXT = {
 /** Refusals that a visitor can clear themselves, and the page on which they do. */
 export const DETOURS: Record<string, string> = {
   unauthorized: "/auth/sign-in",
+  session_too_old: "/auth/sign-in",
+  session_idle: "/auth/sign-in",
+  too_many_sessions: "/auth/sign-in",
   reauthentication_required: "/auth/reauthenticate",
   terms_changed: "/auth/terms",
   ...STEPS,

@@ -3,7 +3,7 @@ import type { Caller } from "../console/view.ts";
 import { call } from "../database/call.ts";
 import type { PublicError } from "../http/catalogue.ts";
 import { readCredential } from "../http/credentials.ts";
-import { asCaller } from "../http/gate.ts";
+import { ANY_ORGANIZATION, asCaller, type Work } from "../http/gate.ts";
 import { requiredText, requireUuid } from "../http/input.ts";
 import { pathTo, seeOther } from "../http/redirects.ts";
 import { servicesOf } from "../http/visit.ts";
@@ -59,6 +59,11 @@ const TEXT = {
   },
 };
 
+/** An organization that refuses the visitor must not keep them from their others. */
+function atHome<T>(request: Request, work: Work<T>): Promise<T> {
+  return asCaller(request, work, ANY_ORGANIZATION);
+}
+
 function organizationRow(request: Request, { id, name, slug, is_current }: Organization): Html {
   const text = translate(request, TEXT);
   const switchForm = html`
@@ -76,7 +81,7 @@ function organizationRow(request: Request, { id, name, slug, is_current }: Organ
 async function showHome(response: Response, error?: PublicError): Promise<void> {
   const request = response.req;
   const text = translate(request, TEXT);
-  const { me, organizations } = await asCaller(request, async (client) => {
+  const { me, organizations } = await atHome(request, async (client) => {
     const { rows } = await client.query<Organization>(
       `select id, name, slug, id = (select postern.organization_id()) as is_current,
         (select postern.has_permission('organizations.update')) as may_update
@@ -129,7 +134,7 @@ export function homeRoutes(): Router {
 
   router.post("/home/organizations", showFormAgain(showHome), async (request, response) => {
     const args = { name: requiredText(request, "name"), slug: requiredText(request, "slug") };
-    await asCaller(request, async (client) => {
+    await atHome(request, async (client) => {
       const { id } = await call<Organization>(client, "postern_public.create_organization", args);
       await call(client, "postern_public.switch_organization", { organization_id: id });
     });
@@ -138,7 +143,7 @@ export function homeRoutes(): Router {
 
   router.post("/home/switch-organization", showFormAgain(showHome), async (request, response) => {
     const organizationId = requireUuid(requiredText(request, "organization_id"), "organization_id");
-    await asCaller(request, (client) =>
+    await atHome(request, (client) =>
       call(client, "postern_public.switch_organization", { organization_id: organizationId }),
     );
     seeOther(response, pathTo(request, "/"));

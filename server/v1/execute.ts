@@ -2,7 +2,7 @@ import type { Request } from "express";
 import type { PoolClient } from "pg";
 import { fromDatabase, PosternError } from "../errors.ts";
 import { readCredential } from "../http/credentials.ts";
-import { type Entry, enter, gateArguments, namedOrganization } from "../http/gate.ts";
+import { ANY_ORGANIZATION, type Entry, enter, gateArguments, namedOrganization } from "../http/gate.ts";
 import { servicesOf } from "../http/visit.ts";
 import {
   type CallRoute,
@@ -21,7 +21,7 @@ export type Answer = { data: Row | Row[]; pagination?: { next_cursor: unknown } 
 
 function entryFor(request: Request, route: Route, args: Row): Entry {
   const credential = route.access === "public" ? undefined : readCredential(request);
-  if (route.access) return { credential, organizationId: undefined, role: "postern_app" };
+  if (route.access) return { credential, organizationId: credential && ANY_ORGANIZATION, role: "postern_app" };
   const organizationId = route.path.startsWith(ORGANIZATION)
     ? String(args.organization_id)
     : namedOrganization(request);

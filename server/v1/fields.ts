@@ -22,3 +22,9 @@ export const clearable = text
 export function oneOf(...values: [string, ...string[]]): z.ZodType {
   return z.enum(values, `must be one of ${values.join(", ")}`).optional();
 }
+
+/** A day starts in UTC. An unescaped + in a query string arrives as a space. */
+export const moment = text
+  .transform((value) => value.replace(/^\d{4}-\d\d-\d\d$/, "$&T00:00:00Z").replace(/ (?=\d\d:\d\d$)/, "+"))
+  .pipe(time)
+  .optional();

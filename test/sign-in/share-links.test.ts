@@ -2,6 +2,7 @@ import { describe, expect, test } from "vitest";
 import { accessibilityFaults, chromiumPath, fileBrowser } from "../support/browser.ts";
 import { uniqueName } from "../support/cluster.ts";
 import { fileDatabase } from "../support/database.ts";
+import { superadmin } from "../support/functions.ts";
 import { fileServer } from "../support/server.ts";
 
 const db = await fileDatabase();
@@ -148,6 +149,11 @@ test.each([
   [
     "the organization is suspended",
     ({ acme }) => acme.owner.sql("select postern_public.suspend_organization($1)", [acme.id]),
+  ],
+  [
+    "the organization is locked down",
+    async ({ acme }) =>
+      (await superadmin(db)).sql("select postern_public.lock_down_organization($1, 'Leak')", [acme.id]),
   ],
 ])("a link, and the access that it gave, end when %s", async (_, end) => {
   const shared = await share();

@@ -87,6 +87,7 @@ begin
     where o.id = postern_private.json_uuid(to_jsonb(current_setting('postern.visited_organization_id', true)))
       and o.activated_at is not null
       and o.suspended_at is null
+      and not postern_private.is_locked_down(o.id)
   );
 end $$;
 

@@ -49,11 +49,19 @@ end $$;
 create or replace function postern_private.admit(credential text, organization_id uuid, request jsonb) returns uuid
 language plpgsql as $$
 declare
+  -- The nil id asks for whichever organization will have the caller now, or none.
+  takes_any boolean := organization_id = '00000000-0000-0000-0000-000000000000';
   caller jsonb;
 begin
+  if takes_any then
+    organization_id := null;
+  end if;
+
   if starts_with(credential, 'psg_') then
     perform postern_private.admit_guest(credential, request);
     return null;
+  elsif starts_with(credential, 'psi_') then
+    return postern_private.admit_impersonator(credential, organization_id, request);
   end if;
   caller := postern_private.identify(credential);
 
@@ -65,12 +73,14 @@ begin
     perform postern_private.require_current_password(caller, request);
   end if;
 
-  perform postern_private.set_context(
-    caller || postern_private.organization_context(caller, organization_id) || jsonb_build_object('request', request)
-  );
+  caller := caller || jsonb_build_object('request', request);
+  caller := caller || postern_private.organization_context(caller, organization_id, takes_any => takes_any);
+  perform postern_private.set_context(caller);
 
   if caller ? 'api_key_id' then
     perform postern_private.record_key_use((caller ->> 'api_key_id')::uuid);
+  else
+    perform postern_private.record_activity((caller ->> 'session_id')::uuid, (caller ->> 'organization_id')::uuid);
   end if;
   return caller ->> 'principal_id';
 end $$;

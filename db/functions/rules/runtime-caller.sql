@@ -12,7 +12,7 @@ declare
   context jsonb := postern_private.context();
 begin
   if context ? 'principal_id' then
-    return true;
+    return not context ? 'is_confined';
   end if;
   return postern_private.setting(
     case context #>> '{request,interface}' when 'http' then 'anonymous_http' else 'anonymous_sql' end

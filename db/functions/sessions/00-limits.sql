@@ -5,7 +5,14 @@ select postern_private.define_setting(
 create or replace function postern_private.session_limit(principal_id uuid, organization_id uuid) returns integer
 language plpgsql stable as $$
 begin
-  return postern_private.setting('max_sessions_per_user')::integer;
+  return least(
+    postern_private.setting('max_sessions_per_user')::integer,
+    (
+      select nullif(g.max_concurrent_sessions, 0)
+      from postern_private.guardrails g
+      where g.organization_id = session_limit.organization_id
+    )
+  );
 end $$;
 
 -- How long a session lasts from its start, or from its latest refresh.

@@ -18,6 +18,7 @@ begin
   perform postern_private.require_allowed_method(organization_id, method);
 
   if postern_private.is_device_method(method) then
+    perform postern_private.guard_sign_in(principal, organization_id);
     perform postern_private.make_room_for_session(principal.id, organization_id);
   end if;
 

@@ -14,6 +14,7 @@ language sql stable as $$
         from postern_public.memberships m
         join postern_public.organizations o on o.id = m.organization_id
         where m.organization_id = link.organization_id and m.principal_id = link.sender_id and o.suspended_at is null
+          and not postern_private.is_locked_down(o.id)
       )
     );
 $$;

@@ -24,4 +24,5 @@ where o.activated_at is not null
   and o.suspended_at is null
   and postern_private.admits_caller(o.id, caller.context)
   and postern_private.meets_mfa_requirement(o.id, caller.context)
+  and postern_private.guardrail_refusal(o.id, caller.context) is null
   and r.organization_id = coalesce(caller.bound_organization_id, r.organization_id);

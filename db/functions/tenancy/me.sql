@@ -25,7 +25,7 @@ begin
       caller ->> 'email', (select e.address from postern_public.emails e where e.principal_id = p.id and e.is_primary)
     ),
     coalesce(
-      (select s.created_at from postern_private.sessions s where s.id = (caller ->> 'session_id')::uuid),
+      (select a.last_active_at from postern_private.session_activity a where a.session_id = (caller ->> 'session_id')::uuid),
       (select u.last_used_at from postern_public.api_key_uses u where u.api_key_id = (caller ->> 'api_key_id')::uuid)
     ),
     array(select jsonb_array_elements_text(caller -> 'roles')),

@@ -150,13 +150,22 @@ declare
   address text := postern_private.require_email(email);
   role_ids uuid[] := postern_private.find_roles(organization_id, roles || role);
   user_id uuid := postern_private.find_verified_user(address, postern_private.namespace_of(organization_id));
+  is_new boolean;
+  membership postern_public.memberships;
 begin
   if role_ids = '{}' then
     perform postern_private.fail_field('role', 'is required');
   elsif user_id is null then
     perform postern_private.fail('user_not_found', 'No user has that address. Invite them instead.');
   end if;
-  return postern_private.grant_roles(caller, organization_id, user_id, role_ids);
+
+  is_new := postern_private.rights_of(organization_id, user_id) is null;
+  membership := postern_private.grant_roles(caller, organization_id, user_id, role_ids);
+
+  if is_new then
+    insert into postern_private.imposed_memberships values (organization_id, user_id);
+  end if;
+  return membership;
 end $$;
 
 comment on function postern_public.upsert_member is

@@ -7,7 +7,8 @@
 create or replace function postern_private.organization_context(
   caller jsonb,
   requested_id uuid,
-  even_if_suspended boolean default false
+  even_if_suspended boolean default false,
+  takes_any boolean default false
 ) returns jsonb
 language plpgsql stable as $$
 declare
@@ -17,10 +18,13 @@ declare
   wanted_id uuid := coalesce(requested_id, bound_id);
   chosen_id uuid;
   rights record;
+  refusal text;
   result jsonb := '{}';
 begin
   if wanted_id <> bound_id then
     perform postern_private.fail('forbidden', 'This credential works in another organization only.');
+  elsif caller ? 'break_glass' then
+    return postern_private.break_glass_context(caller);
   end if;
 
   if wanted_id is null then
@@ -36,6 +40,7 @@ begin
     join postern_public.organizations o on o.id = r.organization_id
     where r.principal_id = caller_id and o.activated_at is not null and o.suspended_at is null
       and postern_private.admits_caller(o.id, caller)
+      and (takes_any is not true or postern_private.guardrail_refusal(o.id, caller) is null)
     order by r.organization_id is distinct from chosen_id, r.joined_at
     limit 1;
   else
@@ -47,7 +52,14 @@ begin
     where r.principal_id = caller_id and r.organization_id = wanted_id and o.activated_at is not null;
   end if;
 
-  if found and not rights.is_suspended then
+  if found then
+    refusal := case
+      when rights.is_suspended then 'organization_suspended'
+      else postern_private.guardrail_refusal(rights.organization_id, caller)
+    end;
+  end if;
+
+  if found and refusal is null then
     if wanted_id is not null and not postern_private.admits_caller(wanted_id, caller) then
       perform postern_private.fail('sign_in_method_not_allowed');
     elsif not postern_private.meets_mfa_requirement(rights.organization_id, caller) then
@@ -67,14 +79,14 @@ begin
       'groups', rights.groups,
       'is_staff', rights.is_staff
     );
-  elsif wanted_id is null then
+  elsif wanted_id is null and (refusal is null or is_superadmin) then
     return result;
   elsif is_superadmin then
     if not exists (select from postern_public.organizations o where o.id = wanted_id) then
       perform postern_private.fail('organization_not_found');
     end if;
   elsif found then
-    perform postern_private.fail('organization_suspended');
+    perform postern_private.fail(refusal);
   else
     perform postern_private.fail('forbidden', 'You are not a member of that organization.');
   end if;

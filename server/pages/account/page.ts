@@ -7,6 +7,7 @@ import { errorNotice, sentValue } from "../forms.ts";
 import { type Content, html } from "../html.ts";
 import { rememberLanguage, translate } from "../language.ts";
 import { sendPage } from "../layout.ts";
+import { accessHistorySection } from "./access-history.ts";
 import { apiKeysSection } from "./api-keys.ts";
 import { devicesSection } from "./devices.ts";
 import { emailsSection } from "./emails.ts";
@@ -27,6 +28,7 @@ const SECTIONS: Section[] = [
   identitiesSection,
   devicesSection,
   apiKeysSection,
+  accessHistorySection,
   yourDataSection,
 ];
 

@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { auditExport } from "../../audit/export.ts";
 import { JSON_LINES } from "../../http/download.ts";
-import { count, flag, id, text, time } from "../fields.ts";
+import { count, flag, id, moment, text, time } from "../fields.ts";
 import { ORGANIZATION, type ReadRoute, type Resource, type Route } from "../route.ts";
 
 const entry: Resource = {
@@ -39,12 +39,6 @@ const chain: Resource = {
   // The driver gives a bigint as text.
   expressions: { sealed_entries: "r.sealed_entries::float8", unsealed_entries: "r.unsealed_entries::float8" },
 };
-
-/** A day starts in UTC. An unescaped + in a query string arrives as a space. */
-const moment = text
-  .transform((value) => value.replace(/^\d{4}-\d\d-\d\d$/, "$&T00:00:00Z").replace(/ (?=\d\d:\d\d$)/, "+"))
-  .pipe(time)
-  .optional();
 
 const entries = {
   method: "get",

@@ -5,6 +5,8 @@ import { contentRoutes } from "./content.ts";
 import { domainRoutes } from "./domains.ts";
 import { erasureRoutes } from "./erasure.ts";
 import { groupRoutes } from "./groups.ts";
+import { guardrailRoutes } from "./guardrails.ts";
+import { impersonationRoutes } from "./impersonation.ts";
 import { joiningRoutes } from "./joining.ts";
 import { meRoutes } from "./me.ts";
 import { memberRoutes } from "./members.ts";
@@ -36,6 +38,8 @@ export const ROUTES: Route[] = [
   ...erasureRoutes,
   ...mfaRequirementRoutes,
   ...signInProviderRoutes,
+  ...guardrailRoutes,
+  ...impersonationRoutes,
   ...superadminRoutes,
   ...platformRoutes,
 ];

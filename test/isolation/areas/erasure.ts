@@ -14,5 +14,5 @@ export const operations = {
   exportMyData: forSignedIn(),
   deleteMyAccount: forSignedIn({ by: "colleague", refusal: "last_owner" }),
   exportOrganization: closed(),
-  purgeOrganization: closed({ insiderGets: "refused" }),
+  purgeOrganization: closed({ by: "inside", isUnaudited: true }),
 };

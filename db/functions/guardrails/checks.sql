@@ -1,0 +1,90 @@
+-- The gate's step for guardrails. They bind a caller in one organization and end no session, since
+-- an organization must not be able to sign its members out of their others.
+
+select postern_private.define_error(code, status, message)
+from (values
+  ('session_too_old', 401, 'This organization asks you to sign in again after a while.'),
+  ('session_idle', 401, 'You were away for too long. Sign in again.'),
+  ('too_many_sessions', 401, 'You have signed in on other devices since. Sign in again to use this one.'),
+  ('ip_not_allowed', 403, 'This organization does not allow your network.'),
+  ('email_domain_refused', 403, 'This organization needs you to have a verified address at one of its domains.'),
+  ('organization_locked_down', 403, 'This organization is locked down.')
+) as errors (code, status, message);
+
+create or replace function postern_private.session_refusal(guardrails postern_private.guardrails, session_id uuid)
+returns text
+language plpgsql stable as $$
+begin
+  return (
+    select case
+      when statement_timestamp() - s.created_at > make_interval(secs => nullif(guardrails.max_session_duration_secs, 0))
+        then 'session_too_old'
+      when greatest(a.longest_idle, statement_timestamp() - coalesce(a.last_active_at, s.created_at))
+        > make_interval(secs => nullif(guardrails.session_idle_timeout_secs, 0))
+        then 'session_idle'
+      when guardrails.max_concurrent_sessions = 0 or not postern_private.is_device_method(s.method) then null
+      when guardrails.max_concurrent_sessions <= (
+        select count(*)
+        from postern_private.sessions newer
+        where newer.principal_id = s.principal_id
+          and newer.created_at > s.created_at
+          and newer.revoked_at is null
+          and newer.expires_at > statement_timestamp()
+          and postern_private.is_device_method(newer.method)
+      ) then 'too_many_sessions'
+    end
+    from postern_private.sessions s
+    left join postern_private.session_activity a on a.session_id = s.id
+    where s.id = session_refusal.session_id
+  );
+end $$;
+
+-- The code with which an organization refuses this caller, or null. A caller without a request is one that
+-- explain supposes. A request without an address, as over a Unix socket, is in no range.
+create or replace function postern_private.guardrail_refusal(organization_id uuid, caller jsonb) returns text
+language plpgsql stable security definer set search_path = '' as $$
+declare
+  guardrails postern_private.guardrails;
+begin
+  select * into guardrails from postern_private.guardrails g where g.organization_id = guardrail_refusal.organization_id;
+
+  if not found then
+    return null;
+  elsif guardrails.locked_down_at is not null then
+    return 'organization_locked_down';
+  elsif guardrails.allowed_ip_ranges <> '{}' and caller ? 'request'
+    and ((caller #>> '{request,address}')::inet <<= any (guardrails.allowed_ip_ranges)) is not true
+  then
+    return 'ip_not_allowed';
+  end if;
+
+  -- The primary address is at hand, and usually settles it.
+  if guardrails.allowed_email_domains <> '{}' and caller ->> 'principal_kind' = 'human'
+    and (split_part(caller ->> 'email', '@', 2) = any (guardrails.allowed_email_domains)) is not true
+  then
+    if not exists (
+      select
+      from unnest(postern_private.verified_addresses((caller ->> 'principal_id')::uuid)) as address
+      where split_part(address, '@', 2) = any (guardrails.allowed_email_domains)
+    ) then
+      return 'email_domain_refused';
+    end if;
+  end if;
+  return postern_private.session_refusal(guardrails, (caller ->> 'session_id')::uuid);
+end $$;
+
+-- For a sign-in through an organization. Superadmins must be able to get in to lift a lockdown.
+create or replace function postern_private.guard_sign_in(principal postern_public.principals, organization_id uuid)
+returns void
+language plpgsql stable as $$
+declare
+  refusal text := postern_private.guardrail_refusal(organization_id, jsonb_build_object(
+    'principal_id', principal.id,
+    'principal_kind', principal.kind,
+    'request', jsonb_build_object('address', host(postern_private.client_address()))
+  ));
+begin
+  if refusal is not null and not postern_private.holds_superadmin(principal.id) then
+    perform postern_private.fail(refusal);
+  end if;
+end $$;

@@ -1,0 +1,137 @@
+-- What an impersonation leaves in the audit log: each HTTP request, each table read, and each row written.
+
+-- Postgres has no trigger on select, but a transaction holds a lock on every table that it has used.
+create or replace function postern_private.locked_tables() returns oid[]
+language sql volatile as $$
+  select array(
+    select distinct c.oid
+    from pg_locks l
+    join pg_class c on c.oid = l.relation
+    where l.pid = pg_backend_pid()
+      and c.relkind in ('r', 'p', 'm', 'f')
+      and not c.relispartition
+      and c.relnamespace::regnamespace::text !~ '^(pg_|information_schema$|postern_(private|jobs)$)'
+  );
+$$;
+
+create or replace function postern_private.watch_transaction() returns void
+language plpgsql as $$
+begin
+  delete from postern_private.impersonated_transactions t
+  where t.id in (
+    select ended.id
+    from postern_private.impersonated_transactions ended
+    where ended.transaction_id <> pg_current_xact_id() and current_setting('transaction_isolation') = 'read committed'
+    for update skip locked
+  );
+
+  if postern_private.context() #>> '{request,interface}' = 'sql' then
+    perform postern_private.audit('impersonation.used', postern_private.context() ->> 'impersonation_id');
+  end if;
+
+  insert into postern_private.impersonated_transactions (transaction_id, context, earlier_tables)
+  values (pg_current_xact_id(), postern_private.context(), postern_private.locked_tables());
+end $$;
+
+-- Under the context that the gate gave, whatever the client has done to it since.
+create or replace function postern_private.audit_under(context jsonb, action text, entity_id text) returns void
+language plpgsql as $$
+declare
+  current_context jsonb := coalesce(postern_private.context(), '{}');
+begin
+  perform postern_private.set_context(context);
+  perform postern_private.audit(action, entity_id);
+  perform postern_private.set_context(current_context);
+end $$;
+
+create or replace function postern_private.record_tables_read() returns trigger
+language plpgsql security definer set search_path = '' as $$
+declare
+  tables oid[] := postern_private.locked_tables();
+begin
+  perform postern_private.audit_under(new.context, format('%s.read', table_id::regclass), null)
+  from unnest(tables) as table_id
+  where table_id <> all (new.earlier_tables);
+  return null;
+end $$;
+
+drop trigger if exists record_tables_read on postern_private.impersonated_transactions;
+
+create constraint trigger record_tables_read
+after insert on postern_private.impersonated_transactions
+deferrable initially deferred
+for each row execute function postern_private.record_tables_read();
+
+-- On every protected table. Outside an impersonation it costs one lookup.
+create or replace function postern_private.record_impersonated_write() returns trigger
+language plpgsql security definer set search_path = '' as $$
+declare
+  context jsonb;
+  table_id regclass;
+  written jsonb;
+begin
+  select t.context into context
+  from postern_private.impersonated_transactions t
+  where t.transaction_id = pg_current_xact_id()
+  order by t.id desc
+  limit 1;
+
+  if not found then
+    return null;
+  end if;
+  table_id := coalesce(pg_partition_root(tg_relid), tg_relid);
+  written := coalesce(to_jsonb(new), to_jsonb(old));
+
+  -- An audited table records the change itself, with its fields.
+  if postern_private.context() is distinct from context
+    or not exists (select from pg_trigger t where t.tgrelid = table_id and t.tgname = 'postern_audit')
+  then
+    perform postern_private.audit_under(
+      context,
+      format('%s.%s', table_id, case tg_op when 'INSERT' then 'created' when 'UPDATE' then 'updated' else 'deleted' end),
+      (select string_agg(written ->> name, ',') from unnest(postern_private.primary_key(table_id)) as name)
+    );
+  end if;
+  return null;
+end $$;
+
+-- In a transaction of its own, so that it stays when the request fails.
+create or replace function postern_private.record_impersonated_request(token text, route text) returns void
+language plpgsql security definer set search_path = '' as $$
+declare
+  impersonation postern_public.impersonation_sessions := postern_private.find_impersonation(token);
+begin
+  if impersonation.id is not null then
+    perform postern_private.audit_under(
+      postern_private.context() || jsonb_build_object(
+        'impersonation_id', impersonation.id,
+        'actor_id', impersonation.staff_principal_id,
+        'organization_id', impersonation.organization_id
+      ),
+      'request.made',
+      left(route, 300)
+    );
+  end if;
+end $$;
+
+create or replace function postern_public.access_history() returns setof postern_public.impersonation_sessions
+language sql stable security definer set search_path = '' as $$
+  select i.*
+  from postern_private.require_principal() as caller_id
+  join postern_public.impersonation_sessions i on i.target_principal_id = caller_id
+  where i.organization_id = coalesce(postern_private.bound_organization_id(), i.organization_id)
+  order by i.id desc;
+$$;
+
+comment on function postern_public.access_history is 'Each time that someone acted as you.';
+
+create or replace function postern_public.access_entries(impersonation_id uuid) returns setof postern_public.access_entry
+language sql stable security definer set search_path = '' as $$
+  select e.id, e.impersonation_id, e.action, e.entity_type, e.entity_id, e.created_at
+  from postern_public.access_history() i
+  join postern_public.audit_log e on e.impersonation_id = i.id
+  where i.id = access_entries.impersonation_id
+  order by e.id;
+$$;
+
+comment on function postern_public.access_entries is 'What was read and changed in one impersonation of you.';
