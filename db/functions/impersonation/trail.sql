@@ -10,6 +10,7 @@ language sql volatile as $$
     where l.pid = pg_backend_pid()
       and c.relkind in ('r', 'p', 'm', 'f')
       and not c.relispartition
+      and (c.oid <> 'postern_public.audit_log'::regclass or l.mode = 'AccessShareLock')
       and c.relnamespace::regnamespace::text !~ '^(pg_|information_schema$|postern_(private|jobs)$)'
   );
 $$;
