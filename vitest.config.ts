@@ -6,6 +6,8 @@ export default defineConfig({
     globalSetup: "test/support/global-setup.ts",
     env: { GRAPHILE_ENV: "production" },
     maxWorkers: 2,
+    // Loading PostGraphile anew for each file would take a quarter of the run. So a test undoes what it stubs.
+    isolate: false,
     testTimeout: 60_000,
     hookTimeout: 120_000,
     expect: { requireAssertions: true, poll: { timeout: 30_000 } },
