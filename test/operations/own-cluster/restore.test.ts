@@ -1,5 +1,5 @@
 import { exec } from "node:child_process";
-import { readFileSync } from "node:fs";
+import { cpSync, readFileSync } from "node:fs";
 import { delimiter } from "node:path";
 import { promisify } from "node:util";
 import { expect, onTestFinished, test } from "vitest";
@@ -9,7 +9,7 @@ import { withTransaction } from "../../../server/database/transaction.ts";
 import { createKeyring } from "../../../server/keyring.ts";
 import { migrate } from "../../../server/migrate/migrate.ts";
 import { sealAuditLog } from "../../../worker/index.ts";
-import { temporaryFolder } from "../../support/app.ts";
+import { temporaryFolder, writeApp } from "../../support/app.ts";
 import { asAdministrator } from "../../support/cluster.ts";
 import { startInstalledPostgres } from "../../support/installed-postgres.ts";
 import { PASSWORD } from "../../support/passwords.ts";
@@ -41,6 +41,23 @@ const PROTECTION = `
   select concat_ws(' ', pg_get_triggerdef(oid), tgenabled) from pg_trigger where not tgisinternal
   order by 1`;
 
+/** The blog, with the kinds of rule that compile to more than a policy. */
+function elaborateBlog() {
+  const appDir = writeApp({
+    "db/policies/more.sql": `
+      select postern.allow_field('app.posts', 'body', 'read', 'author_id == auth.id');
+      select postern.deny('app.comments', 'create', 'post.locked');
+      select postern.allow('app.posts', 'share', 'author_id == auth.id');
+      select postern.allow('app.posts', 'read', 'sharedWithMe()', name => 'guests');
+      select postern.audit_table('app.comments');`,
+  });
+  cpSync("examples/blog", appDir, { recursive: true });
+  return appDir;
+}
+
+/** A migrate names the views that it compiles after the table's id, which a restore changes. */
+const withoutCompiledNames = (lines) => lines.map((line) => line.replace(/_[0-9a-f]{12}\b/g, "")).sort();
+
 /** A new cluster, prepared as the guide says. */
 async function freshDeployment() {
   const postgres = await startInstalledPostgres();
@@ -65,13 +82,17 @@ async function freshDeployment() {
 
 test.skipIf(!postgresBin)("a dump restores into a fresh cluster by the guide's steps", async () => {
   const [original, restored] = await Promise.all([freshDeployment(), freshDeployment()]);
-  const [smtp, folder] = [await testSmtp(), temporaryFolder()];
-  await migrate(original.pool, { appDir: "examples/blog" });
+  const [smtp, folder, appDir] = [await testSmtp(), temporaryFolder(), elaborateBlog()];
+  await migrate(original.pool, { appDir });
   const [before, worker] = [await serve(original), await work(original, smtp)];
   const tokens = await signIn(smtp, "owner@acme.test", before);
   const session = { token: tokens.access_token };
   await before.as(session).post("/auth/password", { new_password: PASSWORD });
-  await before.as(session).graphql(CREATE_POST, { title: "Before the dump" });
+  const { createPost } = await before.as(session).graphql(CREATE_POST, { title: "Before the dump" });
+  await before
+    .as(session)
+    .post("/v1/share-links", { table: "app.posts", key: createPost.post.id, email: "guest@example.test" });
+  const shareLink = await smtp.take("guest@example.test");
   const titles = async (client) => (await client.graphql("{ posts { nodes { title } } }")).posts.nodes;
   await before.post("/auth/magic-link", { email: "writer@globex.test" });
   const unusedLink = await smtp.take("writer@globex.test");
@@ -84,8 +105,8 @@ test.skipIf(!postgresBin)("a dump restores into a fresh cluster by the guide's s
 
   expect(await restored.protection()).toEqual(await original.protection());
   expect(await restored.verifyAudit()).toEqual(chains);
-  await migrate(restored.pool, { appDir: "examples/blog" });
-  expect(await restored.protection()).toEqual(await original.protection());
+  await migrate(restored.pool, { appDir });
+  expect(withoutCompiledNames(await restored.protection())).toEqual(withoutCompiledNames(await original.protection()));
 
   const after = await serve(restored);
   await work(restored, smtp);
@@ -95,6 +116,8 @@ test.skipIf(!postgresBin)("a dump restores into a fresh cluster by the guide's s
   expect(await titles(after.as({ token: stranger.body.access_token }))).not.toContainEqual({
     title: "Before the dump",
   });
+  const pass = await after.post("/auth/share", { token: shareLink.token });
+  expect(await titles(after.as({ token: pass.body.access_token }))).toEqual([{ title: "Before the dump" }]);
   const signIns = [
     await after.post("/auth/login", { email: "owner@acme.test", password: PASSWORD }),
     await after.post("/auth/refresh", { refresh_token: tokens.refresh_token }),
