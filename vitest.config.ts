@@ -1,6 +1,9 @@
+import { fileURLToPath } from "node:url";
 import { defineConfig } from "vitest/config";
 
 export default defineConfig({
+  // The examples import the package by name, which would find the last build.
+  resolve: { alias: { "postern/testing": fileURLToPath(new URL("server/testing/index.ts", import.meta.url)) } },
   test: {
     include: ["test/**/*.test.ts", "examples/**/*.test.ts"],
     globalSetup: "test/support/global-setup.ts",

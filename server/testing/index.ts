@@ -2,7 +2,7 @@ import "../polyfills.ts";
 import { mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import type { Pool, QueryResult, QueryResultRow } from "pg";
+import type { Pool, PoolClient, QueryResultRow } from "pg";
 import { readConfig } from "../config.ts";
 import { call } from "../database/call.ts";
 import { openDatabase } from "../database/open.ts";
@@ -22,6 +22,8 @@ export type Sql = <Row extends QueryResultRow = QueryResultRow>(text: string, va
 
 export interface Caller {
   sql: Sql;
+  /** Whether one statement reaches a row without being refused. It is always rolled back. */
+  tries(text: string, values?: unknown[]): Promise<boolean>;
   can(table: string, action: string, key?: unknown): Promise<boolean>;
 }
 
@@ -33,6 +35,8 @@ export interface TestUser extends Caller {
   /** The same person, acting in this organization. */
   in(organization: { id: string }): TestUser;
   explain(table: string, action: string, key?: unknown): Promise<QueryResultRow[]>;
+  /** Opens an impersonation, and gives the target as this user then acts for them. */
+  impersonate(target: TestUser, reason: string): Promise<TestUser>;
 }
 
 export interface TestOrganization {
@@ -54,12 +58,26 @@ export interface TestApp {
   close(): Promise<void>;
 }
 
-type Query = (text: string, values?: unknown[]) => Promise<QueryResult>;
+type Transaction = <T>(work: (client: PoolClient) => Promise<T>) => Promise<T>;
 
-function caller(query: Query): Caller {
-  const sql: Sql = async (text, values) => [await query(text, values)].flat().at(-1)?.rows ?? [];
+/** By row-level security, or by a rule that Postern checks itself. */
+const REFUSALS = ["42501", "PT403"];
+
+function caller(transaction: Transaction): Caller {
+  const sql: Sql = async (text, values) =>
+    [await transaction((client) => client.query(text, values))].flat().at(-1)?.rows ?? [];
   return {
     sql,
+    tries: (text, values) =>
+      transaction(async (client) => {
+        await client.query("savepoint attempt");
+        const reached = await client.query(text, values).then(
+          ({ rowCount }) => Boolean(rowCount),
+          (error) => (REFUSALS.includes(error.code) ? false : Promise.reject(error)),
+        );
+        await client.query("rollback to attempt");
+        return reached;
+      }),
     can: async (...[table, action, key]) =>
       (await sql("select postern.can($1, $2, $3::text)", [table, action, key]))[0]?.can,
   };
@@ -67,11 +85,15 @@ function caller(query: Query): Caller {
 
 function testUser(pool: Pool, person: Pick<TestUser, "id" | "email" | "token">, organizationId?: string): TestUser {
   const explanation = "select * from postern.explain($1, $2, $3::text, $4, $5)";
+  const self = caller((work) => withPrincipal(pool, person.token, work, { organizationId }));
   return {
     ...person,
-    ...caller((text, values) =>
-      withPrincipal(pool, person.token, (client) => client.query(text, values), { organizationId }),
-    ),
+    ...self,
+    async impersonate({ id, email }, reason) {
+      const opening = "select * from postern_public.open_impersonation(postern.organization_id(), $1, $2)";
+      const [opened] = await self.sql(opening, [id, reason]);
+      return testUser(pool, { id, email, token: opened?.session_token });
+    },
     in: (organization) => testUser(pool, person, organization.id),
     explain: async (table, action, key) =>
       (await pool.query(explanation, [table, action, key, person.id, organizationId])).rows,
@@ -105,13 +127,13 @@ function testApp(pool: Pool, close: () => Promise<void>): TestApp {
     return { id, slug, owner: founder.in({ id }), member };
   }
 
-  const anonymous = caller((text, values) =>
+  const anonymous = caller((work) =>
     withTransaction(pool, async (client) => {
       await client.query("set local role postern_app");
-      return client.query(text, values);
+      return work(client);
     }),
   );
-  const { sql } = caller((text, values) => withTransaction(pool, (client) => client.query(text, values)));
+  const { sql } = caller((work) => withTransaction(pool, work));
   return { sql, pool, anonymous, user, organization, close };
 }
 

@@ -49,6 +49,7 @@ from (values
   ('mfa', 'boolean', 'postern.mfa()', false),
   ('is_anonymous', 'boolean', '(postern.principal_id() is null)', false),
   ('is_staff', 'boolean', '(postern_private.context() @> ''{"is_staff": true}'' is true)', false),
+  ('is_impersonated', 'boolean', '(postern_private.context() ? ''impersonation_id'' is true)', false),
   ('organization', 'uuid', 'postern.organization_id()', false),
   ('organization_id', 'uuid', 'postern.organization_id()', false),
   ('organization.id', 'uuid', 'postern.organization_id()', false),
