@@ -1,10 +1,12 @@
 import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { dirname, join, resolve } from "node:path";
+import { buildClientSchema, getIntrospectionQuery, lexicographicSortSchema, printSchema } from "postgraphile/graphql";
 import { expect, test } from "vitest";
 import { VARIABLES } from "../../server/config.ts";
 import { ORGANIZATION } from "../../server/v1/route.ts";
 import { ROUTES } from "../../server/v1/routes/index.ts";
 import { fileDatabase } from "../support/database.ts";
+import { testServer } from "../support/server.ts";
 
 const db = await fileDatabase();
 const MARKER = "<!-- generated -->\n";
@@ -56,6 +58,34 @@ test("the /v1 page lists every route", async () => {
   ]);
 
   await expectGenerated("docs/rest-api.md", table(["Route", "Does"], rows));
+});
+
+test("the SQL reference lists every public function", async () => {
+  const functions = await db.sql(`
+    select format('\`%s.%s(%s)\`', n.nspname, p.proname, pg_get_function_arguments(p.oid)) as signature,
+      format('\`%s\`', replace(pg_get_function_result(p.oid), 'postern_public.', '')) as result,
+      case when has_function_privilege('postern_app', p.oid, 'execute') then 'app' else 'owner' end as caller,
+      btrim(regexp_replace(obj_description(p.oid, 'pg_proc'), '^@.*$', '', 'gn'), E'\\n') as description
+    from pg_proc p
+    join pg_namespace n on n.oid = p.pronamespace and n.nspname in ('postern', 'postern_public')
+    order by n.nspname, p.proname, pg_get_function_arguments(p.oid) collate "C"`);
+  const plain = (text) =>
+    text
+      .replace(/ DEFAULT (\S+?)(::[\w ]+(\[\])?)?(?=[,)])/g, " = $1")
+      .replaceAll("timestamp with time zone", "timestamptz");
+  const entries = functions.map(({ signature, result, caller, description }) =>
+    `- ${plain(signature)} gives ${plain(result)}.${caller === "owner" ? " Owner only." : ""} ${description ?? ""}`.trimEnd(),
+  );
+
+  await expectGenerated("docs/sql.md", `${entries.join("\n")}\n`);
+});
+
+test("the committed GraphQL schema is the one that is served", async () => {
+  const introspection = await (await testServer(db)).graphql(getIntrospectionQuery());
+
+  const schema = printSchema(lexicographicSortSchema(buildClientSchema(introspection)));
+
+  await expect(`${schema}\n`).toMatchFileSnapshot(resolve("docs/schema.graphql"));
 });
 
 test("the README lists every page, and every link between pages leads somewhere", () => {

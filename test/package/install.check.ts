@@ -6,7 +6,8 @@ import { promisify } from "node:util";
 import { test } from "vitest";
 import { packageRoot } from "../../server/package-info.ts";
 import { temporaryFolder } from "../support/app.ts";
-import { runCommand, startCommand } from "../support/command.ts";
+import { runCommand } from "../support/command.ts";
+import { followTutorial } from "./tutorial.ts";
 
 const shell = (command, cwd) => promisify(exec)(command, { cwd, maxBuffer: 1e8 });
 
@@ -24,10 +25,11 @@ const SOURCES = {
 
 const BACKEND = `
   import { postern, PosternError, withPrincipal } from "postern";
-  console.log(process.version.split(".")[0], typeof postern, typeof withPrincipal, PosternError.name);`;
+  import { createTestApp } from "postern/testing";
+  console.log(process.version.split(".")[0], typeof postern, typeof withPrincipal, typeof createTestApp, PosternError.name);`;
 
 test.concurrent.for(Object.keys(SOURCES))(
-  "installed from %s, Postern does the main job on Node 20",
+  "installed from %s, Postern follows the tutorial and does the main job on Node 20",
   async (source, { expect, onTestFinished }) => {
     const cwd = temporaryFolder(onTestFinished);
     writeFileSync(join(cwd, "package.json"), JSON.stringify({ type: "module", allowScripts: { node: true } }));
@@ -36,16 +38,15 @@ test.concurrent.for(Object.keys(SOURCES))(
     const command = [node, join(cwd, "node_modules/.bin/postern")];
 
     const imported = await runCommand(["--input-type=module", "-e", BACKEND], { cwd, command: [node] });
-    expect(imported.stdout).toBe("v20 function function PosternError\n");
+    expect(imported.stdout).toBe("v20 function function function PosternError\n");
 
-    await runCommand(["init", "notes"], { cwd, command });
-    const server = await startCommand(["start", "notes"], { cwd, command, cleanUp: onTestFinished });
+    const server = await followTutorial({ cwd, command, cleanUp: onTestFinished }, expect);
     const [author, stranger] = [
       await server.signIn("author@example.test"),
       await server.signIn("stranger@example.test"),
     ];
     await author.graphql(
-      'mutation { createOrganization(input: {name: "Acme", slug: "acme"}) { organization { id } } }',
+      'mutation { createOrganization(input: {name: "Globex", slug: "globex"}) { organization { id } } }',
     );
     await author.graphql('mutation { createNote(input: {note: {body: "Hello", shared: true}}) { note { id } } }');
 
