@@ -2,6 +2,7 @@ import type { Response } from "express";
 import { pathTo } from "../http/redirects.ts";
 import { servicesOf } from "../http/visit.ts";
 import { type Content, type Html, html } from "../pages/html.ts";
+import { impersonationBanner } from "../pages/impersonation-banner.ts";
 import { doneNotice, pagePath, SECTIONS } from "./navigation.ts";
 import type { ConsolePage, Rendering, Section } from "./page.ts";
 import { asked, organizationPath, type View } from "./view.ts";
@@ -71,6 +72,7 @@ export function sendConsolePage(
     <link rel="stylesheet" href="${asset("explorer.css")}">
   </head>
   <body class="console">
+    ${impersonationBanner(request)}
     <header class="top">
       <a class="skip" href="#content">Skip to the content</a>
       <a class="name" href="${pathTo(request, "/console")}"><img src="${asset("mark.svg")}" alt="" height="26">${appName} <span class="muted">Console</span></a>

@@ -2,6 +2,7 @@ import { explorerPage } from "./explorer/page.ts";
 import { overviewPage } from "./overview.ts";
 import type { Section } from "./page.ts";
 import { groupPage, groupsPage } from "./people/groups.ts";
+import { impersonationPage } from "./people/impersonation.ts";
 import { invitationsPage, requestsPage } from "./people/joining.ts";
 import { memberPage, membersPage } from "./people/members.ts";
 import { rolePage, rolesPage } from "./people/roles.ts";
@@ -21,9 +22,15 @@ import { linkTo, platformPath, type Query, type View } from "./view.ts";
 /** Every page of the console, in the order of its menu. */
 export const SECTIONS: Section[] = [
   { name: "", pages: [overviewPage] },
-  { name: "People", pages: [membersPage, memberPage, invitationsPage, requestsPage, groupsPage, groupPage] },
+  {
+    name: "People",
+    pages: [membersPage, memberPage, invitationsPage, requestsPage, groupsPage, groupPage, impersonationPage],
+  },
   { name: "Access", pages: [rolesPage, rolePage, explorerPage, auditPage] },
-  { name: "Settings", pages: [profilePage, securityPage, providersPage, domainsPage, apiKeysPage, vaultPage] },
+  {
+    name: "Settings",
+    pages: [profilePage, securityPage, providersPage, domainsPage, apiKeysPage, vaultPage],
+  },
   {
     name: "Platform",
     isPlatform: true,

@@ -2,7 +2,7 @@ import { type Content, html } from "../pages/html.ts";
 import type { ConsolePage } from "./page.ts";
 import { emptyState, subheading } from "./parts/tables.ts";
 import { recentActivity } from "./records/audit.ts";
-import { holds, linkTo, select, type View } from "./view.ts";
+import { holds, holdsAsMember, linkTo, select, type View } from "./view.ts";
 
 const COUNTS = `
   select (select count(*) from postern_public.memberships where organization_id = $1)::integer as members,
@@ -33,7 +33,7 @@ export const overviewPage: ConsolePage = {
     const wholeLog = html`<a class="button quiet" href="${linkTo(view, "audit-log")}">Open the audit log</a>`;
     const parts = [
       holds("organizations.manage_members")(view) && (await figures(view)),
-      view.me.current_permissions.includes("audit_log.view_org") && [
+      holdsAsMember("audit_log.view_org")(view) && [
         subheading("Recent activity", null, wholeLog),
         await recentActivity(view),
       ],

@@ -18,7 +18,7 @@ export interface Action {
   done?: string;
   /** That page, if not the form's own. */
   goTo?: string;
-  /** Shows a secret, in the answer to the post itself: a redirect would have to carry it in a URL. */
+  /** Shows a secret or another result in the answer to the post itself: a redirect would have to carry it in a URL. */
   reveal?(result: Row & Row[]): Content;
   /** It may answer by itself. */
   run?(view: View, response: Response): Promise<unknown>;

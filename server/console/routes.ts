@@ -6,12 +6,13 @@ import { isFormPost, requiredText, requireUuid } from "../http/input.ts";
 import { pathTo, seeOther } from "../http/redirects.ts";
 import { DETOURS } from "../pages/error.ts";
 import type { Content } from "../pages/html.ts";
+import { stopImpersonating } from "./impersonating.ts";
 import { sendConsolePage } from "./layout.ts";
 import { pagePath, SECTIONS } from "./navigation.ts";
 import { submit } from "./operations.ts";
 import type { ConsolePage, Section } from "./page.ts";
 import { emptyState } from "./parts/tables.ts";
-import { here, openView, organizationPath, platformPath, type View } from "./view.ts";
+import { asked, here, openView, organizationPath, platformPath, type View } from "./view.ts";
 
 function viewOf(request: Request): Promise<View> {
   const params = Object.entries(request.params).map(([name, value]) => [name, requireUuid(String(value), name)]);
@@ -71,11 +72,14 @@ export function consoleRoutes(): Router {
 
   router.get("/console", async (request, response) => {
     const view = await viewOf(request);
-    if (view.organization) return seeOther(response, organizationPath(request, view.organization.id));
-    if (view.me.is_superadmin) return seeOther(response, platformPath(request, "organizations"));
+    const query = { done: asked(view, "done") };
+    if (view.organization) return seeOther(response, organizationPath(request, view.organization.id, "", query));
+    if (view.me.is_superadmin) return seeOther(response, platformPath(request, "organizations", query));
     const body = emptyState("You are not in an organization yet", "Create one, or ask someone to invite you.");
     sendConsolePage(response, view, undefined, { body });
   });
+
+  router.post("/console/stop-impersonating", stopImpersonating);
 
   for (const section of SECTIONS) {
     const base = section.isPlatform ? "/console/platform" : "/console/organizations/:organization_id";

@@ -1,7 +1,8 @@
 import type { Request } from "express";
 import { call } from "../database/call.ts";
 import type { PublicError } from "../http/catalogue.ts";
-import { asCaller } from "../http/gate.ts";
+import { impersonationOf } from "../http/credentials.ts";
+import { ANY_ORGANIZATION, asCaller } from "../http/gate.ts";
 import { pathTo } from "../http/redirects.ts";
 
 export interface Caller {
@@ -52,13 +53,14 @@ export function openView(request: Request, params: Record<string, string>): Prom
       const organization = rows.find(({ id }) => id === me.current_organization_id);
       return { request, params, me, organization, organizations: rows, formCount: 0 };
     },
-    params.organization_id,
+    params.organization_id ?? ANY_ORGANIZATION,
   );
 }
 
 /** Runs a query as the caller, under row-level security. */
 export async function select<T extends object>(view: View, text: string, values: unknown[] = []): Promise<T[]> {
-  return (await asCaller(view.request, (client) => client.query<T>(text, values), view.params.organization_id)).rows;
+  const organizationId = view.params.organization_id ?? ANY_ORGANIZATION;
+  return (await asCaller(view.request, (client) => client.query<T>(text, values), organizationId)).rows;
 }
 
 export const isSuperadmin = ({ me }: View): boolean => me.is_superadmin;
@@ -68,10 +70,17 @@ export const isOwnAdmin = ({ me }: View): boolean =>
 
 export const isAdmin = (view: View): boolean => isSuperadmin(view) || isOwnAdmin(view);
 
-export const holds =
+export const isImpersonating = ({ request }: View): boolean => impersonationOf(request) !== undefined;
+
+export const holdsAsMember =
   (permission: string) =>
   ({ me }: View): boolean =>
-    me.is_superadmin || me.current_permissions.includes(permission);
+    me.current_permissions.includes(permission);
+
+export const holds =
+  (permission: string) =>
+  (view: View): boolean =>
+    isSuperadmin(view) || holdsAsMember(permission)(view);
 
 export function organizationPath(request: Request, id: string, page: string = "", query: Query = {}): string {
   return pathTo(request, `/console/organizations/${id}${page && `/${page}`}`, query);

@@ -2,6 +2,7 @@ import { Router } from "express";
 import { ruruHTML } from "postgraphile/grafserv/ruru/server";
 import { serveStatic } from "postgraphile/grafserv/ruru/static";
 import { pathTo } from "../http/redirects.ts";
+import { impersonationBanner } from "../pages/impersonation-banner.ts";
 
 /** The editor needs inline scripts and styles, and workers. */
 const POLICY = "default-src 'self' 'unsafe-inline' data: blob:; frame-ancestors 'none'";
@@ -25,9 +26,8 @@ export function graphiqlRoutes(): Router {
   });
   router.get("/graphiql", (request, response) => {
     const paths = { endpoint: pathTo(request, "/graphql"), staticPath: pathTo(request, "/graphiql/assets/") };
-    response
-      .type("html")
-      .send(ruruHTML({ ...paths, clientConfig: { defaultQuery: FIRST_QUERY, debugTools: [] } as never }));
+    const page = ruruHTML({ ...paths, clientConfig: { defaultQuery: FIRST_QUERY, debugTools: [] } as never });
+    response.type("html").send(page.replace(/<body[^>]*>/, (body) => body + impersonationBanner(request).source));
   });
   router.use(serveStatic("/graphiql/assets/"));
   return router;

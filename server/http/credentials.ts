@@ -1,16 +1,13 @@
 import type { IncomingMessage } from "node:http";
 import { parse } from "cookie";
-import type { CookieOptions, Request, Response } from "express";
+import type { Request, Response } from "express";
 import type { Config } from "../config.ts";
 import { PosternError } from "../errors.ts";
+import { clearImpersonationCookie, type Impersonation, readImpersonationCookie } from "./impersonation-cookie.ts";
+import { type Cookie, privateCookie } from "./private-cookie.ts";
 import { servicesOf } from "./visit.ts";
 
-function sessionCookie(config: Config): { name: string; options: CookieOptions } {
-  const secure = config.url.startsWith("https:");
-  // The prefix keeps a sibling subdomain from planting a session of its own.
-  const name = secure ? "__Host-postern_session" : "postern_session";
-  return { name, options: { httpOnly: true, sameSite: "lax", secure, path: "/" } };
-}
+const sessionCookie = (config: Config): Cookie => privateCookie(config, "postern_session");
 
 export function readSessionCookie(request: IncomingMessage, config: Config): string | undefined {
   const { name } = sessionCookie(config);
@@ -20,11 +17,13 @@ export function readSessionCookie(request: IncomingMessage, config: Config): str
 export function setSessionCookie(response: Response, value: string, expires: Date): void {
   const { name, options } = sessionCookie(servicesOf(response.req).config);
   response.cookie(name, value, { ...options, expires });
+  clearImpersonationCookie(response);
 }
 
 export function clearSessionCookie(response: Response): void {
   const { name, options } = sessionCookie(servicesOf(response.req).config);
   response.clearCookie(name, options);
+  clearImpersonationCookie(response);
 }
 
 /** Other schemes, such as a proxy's Basic, are not ours. An empty bearer is a bad credential, and not none. */
@@ -32,9 +31,23 @@ export function readBearer(request: IncomingMessage): string | undefined {
   return /^bearer(?:\s+|$)(.*)$/i.exec(request.headers.authorization ?? "")?.[1];
 }
 
-/** The bearer token, or else the session cookie. */
+/** An impersonation counts only beside the session that opened it, whose cookie the check for forged requests looks for. */
+function readImpersonation(request: IncomingMessage, config: Config): Impersonation | undefined {
+  return readSessionCookie(request, config) === undefined ? undefined : readImpersonationCookie(request, config);
+}
+
+/** The impersonation that this browser is in. */
+export function impersonationOf(request: Request): Impersonation | undefined {
+  return readBearer(request) === undefined ? readImpersonation(request, servicesOf(request).config) : undefined;
+}
+
+export function readCookieCredential(request: IncomingMessage, config: Config): string | undefined {
+  return readImpersonation(request, config)?.token ?? readSessionCookie(request, config);
+}
+
+/** The bearer token, or else the browser's cookie. */
 export function readCredential(request: Request): string | undefined {
-  return readBearer(request) ?? readSessionCookie(request, servicesOf(request).config);
+  return readBearer(request) ?? readCookieCredential(request, servicesOf(request).config);
 }
 
 export function requireCredential(request: Request): string {

@@ -3,7 +3,7 @@ import cors from "cors";
 import type { RequestHandler } from "express";
 import type { Config } from "../config.ts";
 import { PosternError } from "../errors.ts";
-import { readBearer, readSessionCookie } from "./credentials.ts";
+import { readBearer, readCookieCredential, readSessionCookie } from "./credentials.ts";
 import { isFormPost } from "./input.ts";
 
 export function allowCorsOrigins(config: Config): RequestHandler {
@@ -36,5 +36,5 @@ export function refuseForgedRequests(config: Config): RequestHandler {
 
 /** For a host app's own routes, which that middleware does not cover. */
 export function trustedCredential(request: IncomingMessage, config: Config): string | undefined {
-  return readBearer(request) ?? (isCrossSiteWrite(request, config) ? undefined : readSessionCookie(request, config));
+  return readBearer(request) ?? (isCrossSiteWrite(request, config) ? undefined : readCookieCredential(request, config));
 }

@@ -1,6 +1,7 @@
 import type { Request, Response } from "express";
 import type { PublicError } from "../http/catalogue.ts";
-import { clearSessionCookie } from "../http/credentials.ts";
+import { clearSessionCookie, impersonationOf } from "../http/credentials.ts";
+import { clearImpersonationCookie } from "../http/impersonation-cookie.ts";
 import { pathTo, seeOther } from "../http/redirects.ts";
 import { STEPS } from "../sign-in/steps.ts";
 import { brandOf } from "./brand.ts";
@@ -50,6 +51,11 @@ function wayBack(request: Request, code: string): string | null {
 
 export async function showError(response: Response, error: PublicError): Promise<void> {
   const request = response.req;
+  if (error.code === "unauthorized" && impersonationOf(request)) {
+    clearImpersonationCookie(response);
+    return seeOther(response, pathTo(request, "/console", { done: "closeImpersonation" }));
+  }
+
   const detour = DETOURS[error.code];
   if (detour) {
     if (error.code === "unauthorized") clearSessionCookie(response);

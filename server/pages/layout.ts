@@ -3,6 +3,7 @@ import { pathTo } from "../http/redirects.ts";
 import { servicesOf } from "../http/visit.ts";
 import { brandOf } from "./brand.ts";
 import { type Content, html } from "./html.ts";
+import { impersonationBanner } from "./impersonation-banner.ts";
 import { pageLanguage } from "./language.ts";
 
 export interface Page {
@@ -26,6 +27,7 @@ export function sendPage(response: Response, { title, body, isWide }: Page): voi
     <link rel="stylesheet" href="${pathTo(request, "/auth/assets/pages.css")}">
   </head>
   <body class="${isWide ? "page wide" : "page"}">
+    ${impersonationBanner(request)}
     <header class="brand"><img src="${mark}" alt="" height="32"><span>${appName}</span></header>
     <main class="card">
       <h1>${title}</h1>

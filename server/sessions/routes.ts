@@ -1,6 +1,6 @@
 import { Router } from "express";
 import { call } from "../database/call.ts";
-import { clearSessionCookie, readBearer, readCredential } from "../http/credentials.ts";
+import { clearSessionCookie, readBearer, readSessionCookie } from "../http/credentials.ts";
 import { wantsPage } from "../http/errors.ts";
 import { asCaller, asGateway } from "../http/gate.ts";
 import { optionalText, requiredText } from "../http/input.ts";
@@ -39,7 +39,9 @@ export function sessionRoutes(): Router {
 
   router.post("/auth/logout", async (request, response) => {
     const redirectTo = readRedirect(request);
-    const credential = optionalText(request, "refresh_token")?.trim() ?? readCredential(request) ?? null;
+    // During an impersonation this is still the staff member's own session, whose end ends both.
+    const own = readBearer(request) ?? readSessionCookie(request, servicesOf(request).config);
+    const credential = optionalText(request, "refresh_token")?.trim() ?? own ?? null;
     await asGateway(request, (client) => call(client, "postern_private.sign_out", { credential }));
     if (readBearer(request) === undefined) clearSessionCookie(response);
     if (wantsPage(request)) seeOther(response, redirectTo ?? pathTo(request, "/auth/sign-in"));

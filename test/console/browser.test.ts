@@ -67,6 +67,29 @@ describe.skipIf(!chromiumPath)("in Chromium", () => {
     expect(await accessibilityFaults(page, "console-refused")).toEqual([]);
   });
 
+  test("an impersonation keeps its banner in sight until it is stopped", async () => {
+    const page = await signedIn();
+    const banner = page.getByRole("complementary", { name: "Impersonation" });
+    await page.goto(`${home}/members/${ids.principal_id}`);
+    await press(page, "Impersonate: writer@acme.example");
+    await page.getByLabel("Reason").fill("They asked for help by phone");
+    await press(page, "Start");
+    await page.waitForURL(`${server.url}/`);
+    expect(await accessibilityFaults(page, "console-impersonating-home")).toEqual([]);
+
+    await page.goto(home);
+    expect(await accessibilityFaults(page, "console-impersonating")).toEqual([]);
+    await page.setViewportSize({ width: 375, height: 200 });
+    await page.evaluate("scrollTo(0, 1000)");
+    expect([(await page.evaluate("scrollY")) > 0, (await banner.boundingBox()).y]).toEqual([true, 0]);
+
+    await press(page, "Stop now");
+    expect([await page.getByRole("status").textContent(), await banner.count()]).toEqual([
+      "The impersonation has ended.",
+      0,
+    ]);
+  });
+
   test("on a phone and without JavaScript, an admin invites someone, takes it back, and asks the explorer", async () => {
     const page = await signedIn({ ...PHONE, javaScriptEnabled: false });
     const goTo = async (name) => {

@@ -262,6 +262,24 @@ describe("settings", () => {
     expect(rowsOf(await acme.submit("providers", "removeOrganizationProvider", { provider: "google" }))).toEqual([]);
   });
 
+  test("guardrails are saved, and a list that shuts the admin out takes a second, confirmed, try", async () => {
+    const acme = await team();
+    const saved = await acme.submit("security", "updateSecuritySettings", {
+      allowed_ip_ranges: "127.0.0.1, ::1",
+      max_concurrent_sessions: "3",
+    });
+    expect([textsOf(saved, "textarea")[0], saved.text.includes('name="confirm_lockout"')]).toEqual([
+      "127.0.0.1/32 ::1/128",
+      false,
+    ]);
+
+    const elsewhere = { allowed_ip_ranges: "192.0.2.0/24" };
+    expect((await acme.post("security", "updateSecuritySettings", elsewhere)).text).toContain('name="confirm_lockout"');
+    expect((await acme.open("security")).status).toBe(200);
+    await acme.post("security", "updateSecuritySettings", { ...elsewhere, confirm_lockout: ["true"] });
+    expect((await acme.open("security")).status).toBe(403);
+  });
+
   test("the sign-in policy and the second factor are saved", async () => {
     const acme = await team();
     await acme.submit("security", "updateSignInPolicy", {

@@ -42,6 +42,19 @@ test("an organization is made as a draft, activated, suspended and resumed", asy
   expect(await statusAfter("resumeOrganization")).toEqual(["Active"]);
 });
 
+test("a lockdown says how many sessions it ended, and is lifted", async () => {
+  const { id, slug, owner, add } = await db.organization();
+  await add();
+  const page = `organizations?search=${slug}`;
+  const locked = await platform.post(page, "lockDownOrganization", { organization_id: id, reason: "Leaked keys" });
+  expect(textsOf(locked, 'p class="notice')).toEqual(["The organization is locked down, which ended 2 sessions."]);
+  expect(textsOf(locked, 'td data-label="Status')).toEqual(["Locked down"]);
+  await refused(call(owner, "me"), "unauthorized");
+  expect(
+    textsOf(await platform.submit(page, "liftLockdown", { organization_id: id }), 'td data-label="Status'),
+  ).toEqual(["Active"]);
+});
+
 test("a user is found, blocked and unblocked", async () => {
   const ada = await db.user("ada@blocked.test");
   expect(rowsOf(await platform.open("users", { search: " ADA@Blocked " }))).toEqual([ada.email]);

@@ -20,6 +20,7 @@ export interface Dialog extends Form {
   text?: Content;
   /** The words on the button that opens it, if not the label. */
   opener?: string;
+  isSecondary?: boolean;
 }
 
 function wasRefused({ request, error }: View, { action, args = {} }: Form): boolean {
@@ -76,7 +77,7 @@ export function dialog(view: View, form: Dialog): Html {
     ? html`<a class="button quiet" href="${here(view)}">Cancel</a>`
     : html`<button type="button" class="quiet" popovertarget="${id}" popovertargetaction="hide">Cancel</button>`;
   const buttons = html`<div class="buttons"><button class="${isDangerous && "danger"}">${label}</button>${cancel}</div>`;
-  const style = item || isDangerous ? "quiet" : "";
+  const style = item || form.isSecondary ? "quiet" : "";
   return html`
     <button type="button" class="${style}" ${!isOpen && html`popovertarget="${id}"`} ${naming(opener, item)}>${opener}</button>
     <div id="${id}" class="dialog" role="dialog" aria-labelledby="${id}-title" ${!isOpen && "popover"}>

@@ -1,3 +1,4 @@
+import { requireUuid } from "../../http/input.ts";
 import { type Content, type Html, html } from "../../pages/html.ts";
 import type { Listing } from "../operations.ts";
 import { asked, here, type View } from "../view.ts";
@@ -43,9 +44,16 @@ export function pagedTable<T>(view: View, { rows, next }: Listing<T>, definition
   return html`${table(rows, definition)}${links.some(Boolean) && html`<div class="pager">${links}</div>`}`;
 }
 
-/** For a query that asked for one row more than `size`, or for a function that gives no more than `size` + 1. */
-export function pageOf<T extends { id: string }>(rows: T[], size: number): Listing<T> {
-  return { rows: rows.slice(0, size), next: rows.length > size ? rows[size - 1]?.id : null };
+export const PAGE_SIZE = 50;
+
+/** The id after which this page starts. */
+export function cursorOf(view: View): string | null {
+  return asked(view, "cursor") ? requireUuid(asked(view, "cursor"), "cursor") : null;
+}
+
+/** For a query that asked for more rows than a page holds, to learn whether another follows. */
+export function pageOf<T extends { id: string }>(rows: T[]): Listing<T> {
+  return { rows: rows.slice(0, PAGE_SIZE), next: rows.length > PAGE_SIZE ? rows[PAGE_SIZE - 1]?.id : null };
 }
 
 /** Links that choose one value of a query parameter. The first is the default. */

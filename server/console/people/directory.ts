@@ -1,4 +1,3 @@
-import { requireUuid } from "../../http/input.ts";
 import type { Option } from "../parts/fields.ts";
 import type { Moment } from "../parts/values.ts";
 import { select, type View } from "../view.ts";
@@ -20,7 +19,7 @@ export interface MemberFilter {
   search?: string;
   ids?: string[];
   groupId?: string;
-  after?: string;
+  after?: string | null;
   limit: number;
 }
 
@@ -38,7 +37,7 @@ const MEMBERS = `
   join postern_public.principals p on p.id = m.principal_id,
     postern_public.memberships_email(m) as email
   where m.organization_id = $1
-    and ($2 = '' or strpos(lower(concat_ws(' ', p.display_name, email)), lower($2)) > 0)
+    and ($2 in ('', p.id::text) or strpos(lower(concat_ws(' ', p.display_name, email)), lower($2)) > 0)
     and ($3::uuid[] is null or m.principal_id = any ($3))
     and ($4::uuid is null or m.principal_id in (select i.principal_id from postern_public.group_members i where i.group_id = $4))
     and ($5::uuid is null or m.principal_id > $5)
@@ -47,8 +46,7 @@ const MEMBERS = `
 
 /** The members whom the caller may see, oldest account first. */
 export function findMembers(view: View, { search = "", ids, groupId, after, limit }: MemberFilter): Promise<Member[]> {
-  const cursor = after ? requireUuid(after, "cursor") : null;
-  return select(view, MEMBERS, [view.organization?.id, search, ids, groupId, cursor, limit]);
+  return select(view, MEMBERS, [view.organization?.id, search, ids, groupId, after, limit]);
 }
 
 /** Gives the function that names these principals. One who is no member, or no longer, goes by the end of their id. */

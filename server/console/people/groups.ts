@@ -3,11 +3,11 @@ import { readAll } from "../operations.ts";
 import type { ConsolePage } from "../page.ts";
 import type { Field } from "../parts/fields.ts";
 import { actionButton, confirmation, dialog, formPanel, searchForm } from "../parts/forms.ts";
-import { pagedTable, pageOf, subheading, table } from "../parts/tables.ts";
+import { cursorOf, PAGE_SIZE, pagedTable, pageOf, subheading, table } from "../parts/tables.ts";
 import { badges, code, named } from "../parts/values.ts";
 import { asked, holds, linkTo, type View } from "../view.ts";
 import { findMembers, memberOptions, roleOptions } from "./directory.ts";
-import { memberName, PAGE_SIZE } from "./members.ts";
+import { memberName } from "./members.ts";
 
 interface Group {
   id: string;
@@ -70,7 +70,7 @@ export const groupPage: ConsolePage = {
     const members = await findMembers(view, {
       groupId: group.id,
       search,
-      after: asked(view, "cursor"),
+      after: cursorOf(view),
       limit: PAGE_SIZE + 1,
     });
     const found = await findMembers(view, { search, limit: 200 });
@@ -100,7 +100,7 @@ export const groupPage: ConsolePage = {
         }),
         subheading("Members", null, candidates.length > 0 && adding),
         searchForm(view, "Name or address"),
-        pagedTable(view, pageOf(members, PAGE_SIZE), {
+        pagedTable(view, pageOf(members), {
           columns: { Member: (member) => memberName(view, member), "Own roles": ({ roles }) => badges(roles) },
           controls: ({ id, name }) =>
             actionButton(view, {

@@ -1,14 +1,14 @@
 import { PosternError } from "../../errors.ts";
 import { type Content, html } from "../../pages/html.ts";
+import { openImpersonation } from "../impersonating.ts";
 import type { ConsolePage } from "../page.ts";
 import { confirmation, formPanel, searchForm } from "../parts/forms.ts";
-import { pagedTable, pageOf } from "../parts/tables.ts";
+import { cursorOf, PAGE_SIZE, pagedTable, pageOf } from "../parts/tables.ts";
 import { badge, badges, named, time } from "../parts/values.ts";
 import { asked, holds, isAdmin, linkTo, type View } from "../view.ts";
 import { findMembers, type Member, memberOptions, roleOptions } from "./directory.ts";
+import { impersonateDialog } from "./impersonation.ts";
 import { inviteDialog } from "./joining.ts";
-
-export const PAGE_SIZE = 50;
 
 export function memberName(view: View, { id, name, email, kind, is_blocked }: Member): Content {
   const detail = kind === "human" ? email !== name && email : kind.replace("_", " ");
@@ -24,8 +24,8 @@ export const membersPage: ConsolePage = {
 
   async render(view) {
     const search = asked(view, "search");
-    const members = await findMembers(view, { search, after: asked(view, "cursor"), limit: PAGE_SIZE + 1 });
-    const list = pagedTable(view, pageOf(members, PAGE_SIZE), {
+    const members = await findMembers(view, { search, after: cursorOf(view), limit: PAGE_SIZE + 1 });
+    const list = pagedTable(view, pageOf(members), {
       columns: {
         Member: (member) => memberName(view, member),
         Roles: ({ roles }) => badges(roles),
@@ -44,6 +44,7 @@ export const memberPage: ConsolePage = {
   isFor: holds("organizations.manage_members"),
   actions: {
     setMemberRoles: { done: "The roles were saved. They hold from the member's next request." },
+    openImpersonation,
     setManager: { done: "The manager was saved." },
     removeMember: { done: "The member was removed.", goTo: "members" },
   },
@@ -62,6 +63,7 @@ export const memberPage: ConsolePage = {
       title: name,
       lead: html`${email !== name && email && `${email} · `}Joined ${time(member.joined_at)}`,
       tools: [
+        impersonateDialog(view, member),
         isAdmin(view) &&
           html`<a class="button quiet" href="${linkTo(view, "rules", { person: id })}">What may they do?</a>`,
         holds("audit_log.view_org")(view) &&

@@ -16,8 +16,6 @@ interface Delivery {
   created_at: Moment;
 }
 
-const PAGE_SIZE = 50;
-
 const STATUS = {
   queued: badge("Queued", "warning"),
   sent: badge("Sent", "good"),
@@ -35,7 +33,7 @@ export const mailPage: ConsolePage = {
   async render(view) {
     const status = asked(view, "status");
     const deliveries = await read<Delivery[]>(view, "listMailDeliveries", { status, before_id: asked(view, "cursor") });
-    const list = pagedTable(view, pageOf(deliveries, PAGE_SIZE), {
+    const list = pagedTable(view, pageOf(deliveries), {
       columns: {
         To: ({ recipient, template }) => named(recipient, template),
         Status: (mail) => [

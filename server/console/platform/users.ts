@@ -16,8 +16,6 @@ interface User {
   last_sign_in_at: Moment | null;
 }
 
-const PAGE_SIZE = 50;
-
 const nameOf = ({ id, email, display_name }: User): string => email ?? display_name ?? id;
 
 function controls(view: View, user: User): Content {
@@ -49,7 +47,7 @@ export const usersPage: ConsolePage = {
 
   async render(view) {
     const filters = { search: asked(view, "search"), before_id: asked(view, "cursor") };
-    const list = pagedTable(view, pageOf(await read<User[]>(view, "listPlatformUsers", filters), PAGE_SIZE), {
+    const list = pagedTable(view, pageOf(await read<User[]>(view, "listPlatformUsers", filters)), {
       columns: {
         User: (user) => named(nameOf(user), user.email && user.display_name),
         Status({ blocked_at, is_superadmin }) {

@@ -7,7 +7,7 @@ import { filterForm } from "../parts/forms.ts";
 import { emptyState, pagedTable } from "../parts/tables.ts";
 import { badge, code, count, type Moment, muted, named, time } from "../parts/values.ts";
 import { findMembers, memberOptions, namesOf } from "../people/directory.ts";
-import { asked, holds, isSuperadmin, linkTo, platformPath, type Query, type View } from "../view.ts";
+import { asked, holds, holdsAsMember, isSuperadmin, linkTo, platformPath, type Query, type View } from "../view.ts";
 
 interface Entry {
   created_at: Moment;
@@ -129,7 +129,7 @@ export const auditPage: ConsolePage = {
   isFor: holds("audit_log.view_org"),
 
   async render(view) {
-    if (!view.me.current_permissions.includes("audit_log.view_org")) {
+    if (!holdsAsMember("audit_log.view_org")(view)) {
       return { body: emptyState("This log is the organization's own", "A superadmin reads it by breaking the glass.") };
     }
     const download = (format: string, label: string): Html => {

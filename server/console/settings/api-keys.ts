@@ -2,7 +2,7 @@ import { type Content, type Html, html } from "../../pages/html.ts";
 import type { Row } from "../../v1/route.ts";
 import { readAll, readPage, submit } from "../operations.ts";
 import type { ConsolePage } from "../page.ts";
-import { optionsOf } from "../parts/fields.ts";
+import { type Field, optionsOf } from "../parts/fields.ts";
 import { confirmation, dialog } from "../parts/forms.ts";
 import { pagedTable, subheading, table } from "../parts/tables.ts";
 import { badge, badges, code, isPast, type Moment, named, secretPanel, time } from "../parts/values.ts";
@@ -31,6 +31,11 @@ const KINDS: Record<string, string> = { service_account: "Service account", agen
 
 const showKey = ({ name, key }: Row): Html =>
   secretPanel("Your new API key", "Copy it now. It is not shown again.", [[String(name), key]]);
+
+export function graceField(what: string): Field {
+  const options = optionsOf({ 0: "Not at all", 3600: "For an hour", 86400: "For a day" });
+  return { name: "grace_seconds", label: `The old ${what} keeps working`, kind: "select", options, value: "3600" };
+}
 
 async function newKeyDialog(view: View, accounts: ServiceAccount[]): Promise<Html> {
   const holders = [...accounts.map(({ id, name }) => ({ value: id, label: name })), { value: "", label: "Myself" }];
@@ -70,15 +75,13 @@ function keyControls(
 ): Content {
   if (revoked_at || isPast(expires_at)) return null;
   const target = { args: { api_key_id: id }, item: name };
-  const grace = { "3600": "For an hour", "86400": "For a day", "0": "Not at all" };
-  const options = optionsOf(grace);
   return [
     accounts.some((account) => account.id === principal_id) &&
       dialog(view, {
         action: "rotateApiKey",
         label: "Rotate",
         title: `Replace ${name}`,
-        fields: [{ name: "grace_seconds", label: "The old key keeps working", kind: "select", options, value: "3600" }],
+        fields: [graceField("key")],
         ...target,
       }),
     confirmation(

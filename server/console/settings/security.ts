@@ -1,3 +1,4 @@
+import { visitOf } from "../../http/visit.ts";
 import type { Html } from "../../pages/html.ts";
 import { listOffers, type Offer } from "../../sign-in/methods.ts";
 import { read, readAll } from "../operations.ts";
@@ -59,6 +60,40 @@ async function secondFactor(view: View): Promise<Html> {
   });
 }
 
+async function guardrails(view: View): Promise<Html> {
+  const limit = { kind: "number", isRequired: true } as const;
+  const fields: Field[] = [
+    {
+      name: "allowed_ip_ranges",
+      label: "Allowed networks",
+      kind: "lines",
+      hint: `Addresses or CIDRs, one a line. Yours is ${visitOf(view.request).clientAddress ?? "unknown"}.`,
+    },
+    { name: "allowed_email_domains", label: "Allowed email domains", kind: "lines", hint: "One a line." },
+    {
+      name: "max_session_duration_secs",
+      label: "Longest session, in seconds",
+      ...limit,
+      hint: "Eight hours is 28800.",
+    },
+    { name: "session_idle_timeout_secs", label: "Longest pause, in seconds", ...limit, hint: "Half an hour is 1800." },
+    { name: "max_concurrent_sessions", label: "Most sessions for one person", ...limit },
+  ];
+  const confirming: Field = {
+    name: "confirm_lockout",
+    label: "Save it, though it shuts me out (confirm_lockout)",
+    kind: "flag",
+  };
+  return formPanel(view, "Guardrails", "An empty list or a zero sets no limit.", {
+    action: "updateSecuritySettings",
+    label: "Save guardrails",
+    fields: filled(
+      view.error?.code === "would_lock_out" ? [...fields, confirming] : fields,
+      await read(view, "securitySettings"),
+    ),
+  });
+}
+
 export const securityPage: ConsolePage = {
   path: "security",
   title: "Security",
@@ -66,10 +101,11 @@ export const securityPage: ConsolePage = {
   isFor: holds("organizations.update"),
   actions: {
     updateSignInPolicy: { done: "The sign-in policy was saved." },
+    updateSecuritySettings: { done: "The guardrails were saved." },
     updateMfaRequirement: { done: "The requirement was saved." },
   },
 
   async render(view) {
-    return { body: [await signInPolicy(view), await secondFactor(view)] };
+    return { body: [await signInPolicy(view), await secondFactor(view), await guardrails(view)] };
   },
 };

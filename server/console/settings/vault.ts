@@ -4,7 +4,7 @@ import type { Field } from "../parts/fields.ts";
 import { actionButton, confirmation, dialog } from "../parts/forms.ts";
 import { pagedTable } from "../parts/tables.ts";
 import { code, type Moment, named, secretPanel, time } from "../parts/values.ts";
-import { isOwnAdmin } from "../view.ts";
+import { isImpersonating, isOwnAdmin } from "../view.ts";
 
 interface Integration {
   id: string;
@@ -31,7 +31,7 @@ export const vaultPage: ConsolePage = {
   path: "vault",
   title: "Vault",
   lead: "Your keys to other services, encrypted. Each reveal goes into the audit log.",
-  isFor: isOwnAdmin,
+  isFor: (view) => isOwnAdmin(view) && !isImpersonating(view),
   actions: {
     createIntegration: { done: "The key is in the vault." },
     updateIntegration: { done: "The key was saved." },
