@@ -10,7 +10,8 @@ import { APP, post } from "./app.ts";
 
 const db = await fileDatabase();
 await db.sql(APP);
-const v1 = v1Client(await fileServer(db));
+const server = await fileServer(db);
+const v1 = v1Client(server);
 const letOwnersExport = (value) => db.sql("select postern.configure('owners_may_export', $1::boolean)", [value]);
 const wait = (days) =>
   db.sql("update postern_private.organization_exports set created_at = created_at - make_interval(days => $1)", [days]);
@@ -70,11 +71,11 @@ test("an export has the organization's rows and no other's, and ends in a receip
 test("break-glass exports its own organization only, whatever owners may do", async () => {
   const [acme, other] = [await db.organization(), await db.organization()];
   const staff = await breakGlass(db, acme);
-  const begin = ({ id }) => staff.value("select postern_private.begin_organization_export($1)", [id]);
+  const begin = ({ id }) => server.as({ token: staff.token }).post(`/v1/organizations/${id}/export-data`);
   await letOwnersExport(false);
 
-  expect(await begin(acme)).toEqual({});
-  await refused(begin(other), "break_glass_required");
+  expect((await begin(acme)).text).toContain('"receipt"');
+  expect((await begin(other)).status).toBe(403);
 });
 
 test("a purge takes break-glass, the receipt, 30 days and no hold, and leaves only the audit log", async () => {
@@ -101,6 +102,7 @@ test("a purge takes break-glass, the receipt, 30 days and no hold, and leaves on
   expect(await tablesMentioning(db, acme.id)).toContain("postern_private.vault_keys");
 
   await purge(staff, ` ${receipt}\n`);
+  await db.sql("select postern_private.remove_expired_rows('impersonated_transactions', 100)");
 
   expect((await tablesMentioning(db, acme.id)).filter((table) => !table.startsWith("postern_private.audit_"))).toEqual(
     [],

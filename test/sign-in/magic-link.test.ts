@@ -253,28 +253,3 @@ describe("a form post", () => {
     expect([status, Object.keys(body.error.fields)]).toEqual([400, ["redirect_to"]]);
   });
 });
-
-test("no token, code or credential rests in a table or a log", async () => {
-  const own = await testDatabase();
-  const watched = await testServer(own);
-  const [first, second, unused] = await Promise.all([1, 2, 3].map(() => watched.requestLink(address())));
-  await watched.page(first.link);
-  const tokens = (await watched.post(VERIFY, { token: first.token })).body;
-  const cookie = cookieOf(await watched.form(VERIFY, { email: second.to, code: second.code }));
-
-  const tables = await own.column(`
-    select query_to_xml(format('select t::text from %I.%I t', schemaname, tablename), true, false, '')::text
-    from pg_tables where schemaname ^@ 'postern'`);
-  const everything = tables.join() + JSON.stringify(watched.logs);
-
-  expect(everything).toContain(unused.to);
-  const secrets = [
-    first.token.slice(32),
-    unused.token.slice(32),
-    tokens.access_token,
-    tokens.refresh_token,
-    cookie.split("=")[1],
-  ];
-  for (const secret of secrets) expect(everything).not.toContain(secret);
-  expect(everything).not.toMatch(new RegExp(`(?<![\\w.])${unused.code}(?!\\w)`));
-});

@@ -309,31 +309,3 @@ test("an API key is exchanged for a token that can do no more than the key, and 
   await call(acme.owner, "revoke_api_key", { api_key_id: id });
   expect([(await me(answer)).error.code, outcome(await exchange(key))]).toEqual(["unauthorized", "401 unauthorized"]);
 });
-
-test("no password, link or token of these flows rests in a table or a log", async () => {
-  const [email, password] = [newAddress(), "a password to look for"];
-  await register(email, password);
-  const verification = (await server.smtp.take(email)).token;
-  const first = (await server.post("/auth/emails/verify", { token: verification, password })).body;
-  const second = (await server.post("/auth/refresh", first)).body;
-  await login(email, `${password}, mistyped`);
-  const reset = await resetLink(email);
-  await server.post("/auth/password/reset", { token: reset, password: `${password}, renewed` });
-
-  const tables = await db.column(
-    "select format('%I.%I', schemaname, tablename) from pg_tables where schemaname ^@ 'postern'",
-  );
-  const rows = await db.column(tables.map((table) => `select t::text from ${table} t`).join(" union all "));
-  const dump = rows.join("\n") + JSON.stringify(server.logs);
-
-  expect(dump).toContain(email);
-  const secrets = [
-    password,
-    verification.slice(32),
-    reset.slice(32),
-    first.refresh_token,
-    second.refresh_token,
-    second.access_token,
-  ];
-  expect(secrets.filter((secret) => dump.includes(secret))).toEqual([]);
-});

@@ -18,20 +18,12 @@ $$;
 create or replace function postern_private.watch_transaction() returns void
 language plpgsql as $$
 begin
-  delete from postern_private.impersonated_transactions t
-  where t.id in (
-    select ended.id
-    from postern_private.impersonated_transactions ended
-    where ended.transaction_id <> pg_current_xact_id() and current_setting('transaction_isolation') = 'read committed'
-    for update skip locked
-  );
-
   if postern_private.context() #>> '{request,interface}' = 'sql' then
     perform postern_private.audit('impersonation.used', postern_private.context() ->> 'impersonation_id');
   end if;
 
   insert into postern_private.impersonated_transactions (transaction_id, context, earlier_tables)
-  values (pg_current_xact_id(), postern_private.context(), postern_private.locked_tables());
+  values (pg_current_xact_id(), postern_private.context() - 'email', postern_private.locked_tables());
 end $$;
 
 -- Under the context that the gate gave, whatever the client has done to it since.
@@ -84,7 +76,7 @@ begin
   written := coalesce(to_jsonb(new), to_jsonb(old));
 
   -- An audited table records the change itself, with its fields.
-  if postern_private.context() is distinct from context
+  if postern_private.context() - 'email' is distinct from context
     or not exists (select from pg_trigger t where t.tgrelid = table_id and t.tgname = 'postern_audit')
   then
     perform postern_private.audit_under(

@@ -6,6 +6,8 @@ values
   ('passkey_challenges', $$r.expires_at < now()$$),
   ('provider_attempts', $$r.expires_at < now()$$),
   ('guest_passes', $$r.expires_at < now()$$),
+  -- One that can be seen has committed.
+  ('impersonated_transactions', 'true'),
   ('credentials', $$r.expires_at < now()$$),
   -- A spent one stays until it expires, since its replay is what reveals a theft.
   ('refresh_tokens', $$r.expires_at < now()$$),
