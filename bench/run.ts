@@ -5,6 +5,7 @@ import { backend } from "./sections/backend.ts";
 import { content } from "./sections/content.ts";
 import { gate } from "./sections/gate.ts";
 import { graphql, rest } from "./sections/http.ts";
+import { lockdown } from "./sections/lockdown.ts";
 import { mail } from "./sections/mail.ts";
 import { memory, soak } from "./sections/memory.ts";
 import { startUp } from "./sections/start-up.ts";
@@ -21,6 +22,7 @@ const BY_DEFAULT: Record<string, Section> = {
   backend: (site) => compare(site, backend),
   graphql: (site) => compare(site, graphql),
   content,
+  lockdown,
   mail,
   memory,
   "start-up": startUp,

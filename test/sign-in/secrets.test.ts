@@ -107,10 +107,7 @@ const FLOWS = {
       const started = await server.get("/auth/oidc/sso");
       const who = { sub: "someone", email: "social@example.test", email_verified: true };
       const callback = new URL(await provider.authorize(started.headers.get("location"), who));
-      secrets.push(
-        callback.searchParams.get("code"),
-        cookieOf(started).split("=")[1],
-      );
+      secrets.push(callback.searchParams.get("code"), cookieOf(started).split("=")[1]);
       if (finishes) signedIn(secrets, await server.with({ cookie: cookieOf(started) }).get(callback));
     }
   },
