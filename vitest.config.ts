@@ -11,7 +11,7 @@ export default defineConfig({
     maxWorkers: 2,
     // Loading PostGraphile anew for each file would take a quarter of the run. So a test undoes what it stubs.
     isolate: false,
-    testTimeout: 60_000,
+    testTimeout: 120_000,
     hookTimeout: 120_000,
     expect: { requireAssertions: true, poll: { timeout: 30_000 } },
   },

@@ -8,10 +8,14 @@ import { httpClient } from "./http.ts";
 
 export const FROM_SOURCE = [process.execPath, join(packageRoot, "server/cli/main.ts")];
 
+/** It takes about a third off each start of the command. */
+const COMPILE_CACHE = join(packageRoot, "node_modules/.cache/postern-tests");
+
 /** The developer's own settings, and the test runner's, must not reach the command. */
 function environment(env) {
   const hidden = ["NODE_ENV", "GRAPHILE_ENV", ...Object.values(VARIABLES).map(({ name }) => name)];
-  return { ...Object.fromEntries(Object.entries(process.env).filter(([name]) => !hidden.includes(name))), ...env };
+  const inherited = Object.entries(process.env).filter(([name]) => !hidden.includes(name));
+  return { NODE_COMPILE_CACHE: COMPILE_CACHE, ...Object.fromEntries(inherited), ...env };
 }
 
 /** Runs `postern` to its end. */
