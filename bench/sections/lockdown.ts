@@ -24,7 +24,8 @@ export async function* lockdown({ cluster }: Site): AsyncGenerator<Figure> {
   await pool.query(`
     insert into postern_private.superadmins (principal_id) values ('${operator}');
     insert into postern_public.principals (kind) select 'human' from generate_series(1, ${MEMBERS});
-    analyze;
+    -- Plans that were made for empty tables would scan them for each new row.
+    set local enable_seqscan = off;
     insert into postern_public.memberships (organization_id, principal_id)
     select '${id}', p.id from postern_public.principals p where p.kind = 'human' and p.id <> '${operator}';
     insert into postern_private.sessions (principal_id, method, expires_at)
