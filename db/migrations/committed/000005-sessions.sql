@@ -1,3 +1,4 @@
+-- Pages are left half empty, so that a lockdown can end every session without touching an index.
 create table postern_private.sessions (
   id uuid primary key default postern.uuid_v7(),
   principal_id uuid not null references postern_public.principals on delete cascade,
@@ -9,7 +10,7 @@ create table postern_private.sessions (
   authenticated_at timestamptz not null default now(),
   expires_at timestamptz not null,
   revoked_at timestamptz
-);
+) with (fillfactor = 50);
 
 create index on postern_private.sessions (principal_id);
 
