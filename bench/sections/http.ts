@@ -38,7 +38,7 @@ function betterAuth<Body>(request: (headers: Headers) => HttpRequest, read: (bod
 const barePostGraphile: Contender = async (site, cleanUp) => {
   const { url } = await startPeer("postgraphile", site.url("owner"), cleanUp);
   const query = `query ($organizationId: UUID) {
-    posts(first: 20, orderBy: ID_DESC, condition: { organizationId: $organizationId }) { nodes { id title } }
+    posts(first: 20, orderBy: ROW_ID_DESC, condition: { organizationId: $organizationId }) { nodes { id: rowId title } }
   }`;
   const requests = site.callers.map(({ organizationId }) => post("/graphql", { query, variables: { organizationId } }));
   return httpSide(url, requests, (body) => body);
