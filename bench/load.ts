@@ -26,13 +26,19 @@ export async function send(url: string, { path, ...request }: HttpRequest): Prom
   return response;
 }
 
-/** Sends the requests in turn on each connection, and gives the microseconds between two answers. */
-export async function applyLoad(url: string, requests: HttpRequest[], seconds: number): Promise<number> {
+/** Sends the requests in turn on each connection, at most at `overallRate` a second, and gives the µs between answers. */
+export async function applyLoad(
+  url: string,
+  requests: HttpRequest[],
+  seconds: number,
+  overallRate?: number,
+): Promise<number> {
   const result = await autocannon({
     url,
     requests,
     connections: CONNECTIONS,
     duration: seconds,
+    overallRate,
     sampleInt: 100,
     // GraphQL reports a failure with a 200.
     verifyBody: (body: string) => !body.includes('"errors"'),

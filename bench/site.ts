@@ -61,23 +61,18 @@ export async function createDatabase(cluster: Cluster, name: string): Promise<st
   return databaseUrl(cluster, database, "owner");
 }
 
-async function seed(url: string, organizations: number): Promise<void> {
+async function seed(cluster: Cluster, organizations: number): Promise<void> {
+  const url = await createDatabase(cluster, String(organizations));
   const options = `-c bench.organizations=${organizations} -c synchronous_commit=off -c jit=off`;
   const pool = createPool(url, undefined, { options });
   try {
     await migrate(pool);
     await pool.query(readSql("data/tenants.sql"));
-    for (let first = 1; first <= organizations; first += 250) {
-      await pool.query("analyze");
-      await pool.query(
-        `insert into bench.organizations
-        select number, postern.create_organization('Tenant ' || number, 'tenant-' || number, id)
-        from bench.users
-        where number between $1 and $1 + 249`,
-        [first],
-      );
-    }
     await pool.query(readSql("data/members.sql"));
+    await asAdministrator(
+      { url: databaseUrl(cluster, `${cluster.prefix}_${organizations}`) },
+      readSql("data/copies.sql"),
+    );
     await pool.query(readSql("data/posts.sql"));
     await pool.query("vacuum (freeze, analyze)");
   } finally {
@@ -104,7 +99,7 @@ export async function openSite(cluster: Cluster, organizations: number, cleanUp:
     `select from pg_database where datname = '${database}' and shobj_description(oid, 'pg_database') = 'seeded'`,
   );
   if (!isSeeded) {
-    await seed(await createDatabase(cluster, String(organizations)), organizations);
+    await seed(cluster, organizations);
     await asAdministrator(cluster, `comment on database ${database} is 'seeded'`, "checkpoint");
   }
 

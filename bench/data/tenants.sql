@@ -24,3 +24,7 @@ select postern.define_permission('posts.read', 'Read posts', roles => '{member}'
 select postern.define_permission('work.task_' || number, 'A task') from generate_series(1, 20) as number;
 
 create table bench.organizations (number integer primary key, id uuid not null);
+
+-- Twenty for the callers, and one for the rest to be copies of.
+insert into bench.organizations
+select number, postern.create_organization('Tenant ' || number, 'tenant-' || number, id) from bench.users where number <= 21;

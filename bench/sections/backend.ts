@@ -51,7 +51,7 @@ const zenStack = contender("owner", (pool) => {
       .post.findMany({ select: { id: true, title: true }, orderBy: { id: "desc" }, take: 20 });
 });
 
-const againstZenStack = { rounds: 24, verdict: timesAsMany(1.5), theirs: zenStack };
+const againstZenStack = { rounds: 16, verdict: timesAsMany(1.5), theirs: zenStack };
 
 export const backend: Comparison[] = [
   { work: "List through `withPrincipal`, against ZenStack", ours: throughWithPrincipal("list"), ...againstZenStack },

@@ -8,7 +8,7 @@ import { type Caller, createDatabase } from "../site.ts";
 
 type Headers = Record<string, string>;
 
-const ROUNDS = 12;
+const ROUNDS = 8;
 
 function postern<Body>(request: (caller: Caller) => HttpRequest, read: (body: Body) => unknown): Contender {
   return async (site, cleanUp) => {
