@@ -22,8 +22,8 @@ export const magicLink: Contender = async (site, cleanUp) => {
     disableReverseLookup: true,
     onData(stream, session, done) {
       stream.resume().on("end", () => {
-        done();
         accepted.emit(session.envelope.rcptTo[0].address);
+        done();
       });
     },
   });
