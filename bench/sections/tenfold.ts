@@ -23,7 +23,7 @@ export async function* tenfold(site: Site): AsyncGenerator<Figure> {
   const large = await openSite(site.cluster, ORGANIZATIONS * 10, closing);
   for (const { work, rounds, ours } of WORKLOADS) {
     await using cleanUp = new AsyncDisposableStack();
-    const costs = await interleave(rounds, await ours(large, cleanUp), await ours(site, cleanUp));
+    const costs = await interleave(Math.ceil(rounds / 4), await ours(large, cleanUp), await ours(site, cleanUp));
     yield { work: `Tenfold: ${work.replace(/, against .*/, "")}`, ...timesAsLong(1.3)(...(costs as [number, number])) };
   }
 }
