@@ -1,7 +1,8 @@
 import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { dirname, join, resolve } from "node:path";
+import express from "express";
 import { buildClientSchema, getIntrospectionQuery, lexicographicSortSchema, printSchema } from "postgraphile/graphql";
-import { expect, test } from "vitest";
+import { expect, onTestFinished, test, vi } from "vitest";
 import { VARIABLES } from "../../server/config.ts";
 import { ORGANIZATION } from "../../server/v1/route.ts";
 import { ROUTES } from "../../server/v1/routes/index.ts";
@@ -58,6 +59,35 @@ test("the /v1 page lists every route", async () => {
   ]);
 
   await expectGenerated("docs/rest-api.md", table(["Route", "Does"], rows));
+});
+
+test("the routes page lists what else the server answers", async () => {
+  const registrations = vi.spyOn(express.Router.prototype, "route");
+  onTestFinished(() => registrations.mockRestore());
+  await testServer(db);
+
+  const methodsByPath = new Map();
+  for (const { value: route } of registrations.mock.results) {
+    const methods = Object.keys(route.methods).filter((method) => method !== "_all");
+    for (const path of [route.path].flat()) methodsByPath.set(path, [...(methodsByPath.get(path) ?? []), ...methods]);
+  }
+  const pages = readdirSync("docs").filter((name) => name.endsWith(".md") && name !== "routes.md");
+  const describing = (path) => {
+    const mention = new RegExp(`[ \`]${path.replace(/:\w+/g, "\\{\\w+\\}")}[ ?\`]`);
+    return pages.filter((page) => mention.test(readFileSync(`docs/${page}`, "utf8")));
+  };
+  const rows = [...methodsByPath.keys()]
+    .filter((path) => /^\/(auth|\.well-known|v1\/oidc|\w+z$)/.test(path))
+    .sort()
+    .map((path) => [
+      `\`${path.replace(/:(\w+)/g, "{$1}")}\``,
+      [...new Set(methodsByPath.get(path))].sort().join(", ").toUpperCase(),
+      describing(path)
+        .map((page) => `[${page.slice(0, -3)}](${page})`)
+        .join(", "),
+    ]);
+
+  await expectGenerated("docs/routes.md", table(["Path", "Methods", "Described in"], rows));
 });
 
 test("the SQL reference lists every public function", async () => {
