@@ -3,6 +3,14 @@ export { lookUpTxt } from "./dns.ts";
 export { type Inbox, startInbox } from "./inbox.ts";
 export { installQueue } from "./queue.ts";
 export { startWorker } from "./run.ts";
+export {
+  createSigningKey,
+  listSigningKeys,
+  newestOwnKey,
+  openSigningKey,
+  replaceSigningKey,
+  SIGNING_ALGORITHM,
+} from "./signing-keys.ts";
 export { smtpDelivery, verifySmtp } from "./smtp.ts";
 export { sealAuditLog } from "./tasks/audit-log.ts";
 export { BUILT_IN_LANGUAGES, findTemplateProblem } from "./templates.ts";

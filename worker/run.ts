@@ -7,6 +7,7 @@ import { QUEUE_SCHEMA } from "./queue.ts";
 import { maintainAuditLog, sealAuditLog } from "./tasks/audit-log.ts";
 import { checkDomain, queueDomainChecks } from "./tasks/check-domains.ts";
 import { cleanUp } from "./tasks/clean-up.ts";
+import { rotateSigningKeys } from "./tasks/rotate-signing-keys.ts";
 import { sendMail } from "./tasks/send-mail.ts";
 
 const RESTART_MS = 2000;
@@ -28,11 +29,13 @@ function startRunner(options: WorkerOptions, events: WorkerEvents): Promise<Runn
     }),
     // Given in full, or the runner would read the crontab and the tasks of the app in whose folder it runs.
     crontab: `
+      29 * * * * rotate_signing_keys ?max=5
       17 * * * * queue_domain_checks
       29 * * * * clean_up ?max=3
       * * * * * seal_audit_log ?max=1&jobKey=seal_audit_log
       41 * * * * maintain_audit_log ?max=5`,
     taskList: {
+      rotate_signing_keys: rotateSigningKeys(options),
       send_mail: sendMail(options),
       queue_domain_checks: queueDomainChecks(options),
       check_domain: checkDomain(options),

@@ -14,6 +14,7 @@ import { addKeysCommands } from "./keys.ts";
 import { addRolesCommands } from "./roles.ts";
 import { addRuleCommands } from "./rules.ts";
 import { addRunCommands } from "./run.ts";
+import { addSigningKeyCommands } from "./signing-keys.ts";
 import { addSqlCommand } from "./sql.ts";
 
 const program = new Command("postern")
@@ -31,6 +32,7 @@ addAdminCommands(program);
 addImportCommand(program);
 addAuditCommands(program);
 addKeysCommands(program);
+addSigningKeyCommands(program);
 addDoctorCommand(program);
 
 function describe(error: unknown): string {

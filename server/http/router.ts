@@ -11,6 +11,7 @@ import { termsRoutes } from "../identity/terms.ts";
 import { recordImpersonatedRequest } from "../impersonation/trail.ts";
 import { passkeyRoutes } from "../mfa/passkeys.ts";
 import { mfaRoutes } from "../mfa/routes.ts";
+import { oauthEndpoints, oauthFormRoutes } from "../oidc/routes.ts";
 import { healthRoutes } from "../operations/health.ts";
 import { packageRoot } from "../package-info.ts";
 import { homeRoutes } from "../pages/home.ts";
@@ -44,6 +45,7 @@ export async function createRouter(services: Services, standsAlone: boolean): Pr
   router.use(beginVisit(services), securityHeaders(config));
   router.use("/auth/assets", express.static(join(packageRoot, "server/assets"), { setHeaders: revalidate }));
   router.use(healthRoutes(database.pool));
+  router.use(oauthEndpoints());
 
   router.use(allowCorsOrigins(config), refuseForgedRequests(config), parseInput);
   router.use(admitOutsideTokens(services));
@@ -56,6 +58,7 @@ export async function createRouter(services: Services, standsAlone: boolean): Pr
   router.use(mfaRoutes(), passkeyRoutes(), providerRoutes(services), identityRoutes());
   router.use(sessionRoutes());
   router.use(termsRoutes());
+  router.use(oauthFormRoutes());
   router.use(shareLinkRoutes());
   router.use(invitationRoutes());
   router.use(accountDeletionRoutes());

@@ -59,6 +59,7 @@ const WORDING: Record<string, Record<string, string>> = {
     provider_not_found: "Deze aanbieder bestaat niet.",
     last_factor: "Je moet een tweede stap hebben. Voeg eerst een andere toe.",
     last_method: "Dit is je laatste manier om in te loggen. Voeg eerst een andere toe.",
+    invalid_request: "De app stuurde een verzoek dat niet klopt. Meld dit bij de maker van de app.",
     session_not_found: "Deze sessie bestaat niet.",
     email_not_found: "Dit adres hoort niet bij je account.",
     email_not_verified: "Bevestig dit adres eerst.",

@@ -10,14 +10,18 @@ const TEXT = {
   nl: { signOut: "Uitloggen", intro: "Hiermee beëindig je je sessie in deze browser." },
 };
 
-export function showSignOut(response: Response, redirectTo: string | undefined): void {
+export function showSignOut(
+  response: Response,
+  fields: Record<string, string | undefined>,
+  route: string = "/auth/logout",
+): void {
   const text = translate(response.req, TEXT);
   sendPage(response, {
     title: text.signOut,
     body: html`
       <p class="muted">${text.intro}</p>
-      <form method="post" action="${pathTo(response.req, "/auth/logout")}">
-        ${hidden("redirect_to", redirectTo)}
+      <form method="post" action="${pathTo(response.req, route)}">
+        ${Object.entries(fields).map(([name, value]) => hidden(name, value))}
         <button>${text.signOut}</button>
       </form>`,
   });

@@ -13,11 +13,6 @@ import { issueTokenPair } from "./token-pair.ts";
 export function sessionRoutes(): Router {
   const router = Router();
 
-  router.get("/.well-known/jwks.json", async (request, response) => {
-    const keys = await servicesOf(request).signer.publicKeys();
-    response.set("Cache-Control", "public, max-age=300").json({ keys });
-  });
-
   router.post("/auth/refresh", async (request, response) => {
     const args = { refresh_token: requiredText(request, "refresh_token") };
     const tokens = await asGateway(request, async (client) => {
@@ -35,7 +30,7 @@ export function sessionRoutes(): Router {
     response.json({ sessions: await asCaller(request, listSessions) });
   });
 
-  router.get("/auth/logout", (request, response) => showSignOut(response, readRedirect(request)));
+  router.get("/auth/logout", (request, response) => showSignOut(response, { redirect_to: readRedirect(request) }));
 
   router.post("/auth/logout", async (request, response) => {
     const redirectTo = readRedirect(request);

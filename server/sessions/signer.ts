@@ -1,80 +1,58 @@
-import {
-  type CryptoKey,
-  calculateJwkThumbprint,
-  exportJWK,
-  exportPKCS8,
-  generateKeyPair,
-  importPKCS8,
-  type JWK,
-  type JWTPayload,
-  SignJWT,
-} from "jose";
+import { type CryptoKey, importPKCS8, type JWK, type JWTPayload, SignJWT } from "jose";
 import type { Pool } from "pg";
+import { createSigningKey, listSigningKeys, openSigningKey, SIGNING_ALGORITHM } from "../../worker/index.ts";
 import type { Config } from "../config.ts";
-import { call } from "../database/call.ts";
+import { call, type Queryable } from "../database/call.ts";
 import { SetupError } from "../errors.ts";
 import type { Keyring } from "../keyring.ts";
 
+/** It asks which key signs on the caller's own connection, so every server changes over at the same moment. */
 export interface Signer {
-  signAccessToken(claims: JWTPayload): Promise<string>;
+  signAccessToken(client: Queryable, claims: JWTPayload): Promise<string>;
+  signIdToken(client: Queryable, claims: JWTPayload): Promise<string>;
   publicKeys(): Promise<JWK[]>;
 }
 
-interface StoredKey {
-  id: string;
-  public_jwk: JWK;
-  encrypted_private_key: Buffer;
-}
-
-const ALGORITHM = "RS256";
-
-async function listKeys(pool: Pool): Promise<StoredKey[]> {
-  return (await pool.query("select * from postern_private.list_signing_keys()")).rows;
-}
-
-async function offerKey(pool: Pool, keyring: Keyring, keysSeen: number): Promise<void> {
-  const { publicKey, privateKey } = await generateKeyPair(ALGORITHM, { extractable: true });
-  const jwk = await exportJWK(publicKey);
-  const id = await calculateJwkThumbprint(jwk);
-  await call(pool, "postern_private.offer_signing_key", {
-    id,
-    public_jwk: { ...jwk, kid: id, alg: ALGORITHM, use: "sig" },
-    encrypted_private_key: keyring.encrypt(await exportPKCS8(privateKey), `signing key ${id}`),
-    keys_seen: keysSeen,
-  });
-}
-
-async function loadKey(pool: Pool, keyring: Keyring, config: Config): Promise<{ id: string; key: CryptoKey }> {
-  for (;;) {
-    const stored = await listKeys(pool);
-    for (const { id, encrypted_private_key } of stored) {
-      try {
-        return { id, key: await importPKCS8(keyring.decrypt(encrypted_private_key, `signing key ${id}`), ALGORITHM) };
-      } catch {}
-    }
-    // Developers who share a database each have a generated secret, and so get a key each.
-    if (stored.length > 0 && config.secret) {
-      throw new SetupError("POSTERN_SECRET is not the secret under which this database's keys were encrypted.");
-    }
-    await offerKey(pool, keyring, stored.length);
-  }
-}
+export const WRONG_SECRET = "POSTERN_SECRET is not the secret under which this database's keys were encrypted.";
 
 /** True too before the first server has made a key. */
 export async function opensSigningKeys(pool: Pool, keyring: Keyring): Promise<boolean> {
-  const stored = await listKeys(pool);
-  return stored.length === 0 || stored.some((key) => keyring.renew(key.encrypted_private_key, `signing key ${key.id}`));
+  const stored = await listSigningKeys(pool);
+  return stored.length === 0 || stored.some((key) => openSigningKey(keyring, key));
 }
 
 export async function createSigner(pool: Pool, keyring: Keyring, config: Config): Promise<Signer> {
-  const { id, key } = await loadKey(pool, keyring, config);
+  let current: { id: string; key: CryptoKey } | undefined;
+
+  async function currentKey(client: Queryable): Promise<{ id: string; key: CryptoKey }> {
+    for (;;) {
+      const stored = await listSigningKeys(client);
+      for (const candidate of stored.filter(({ state }) => state !== "waiting")) {
+        if (candidate.id === current?.id) return current;
+        const pem = openSigningKey(keyring, candidate);
+        if (!pem) continue;
+        current = { id: candidate.id, key: await importPKCS8(pem, SIGNING_ALGORITHM) };
+        return current;
+      }
+      // Developers who share a database each have a generated secret, and so get a key each.
+      if (stored.length > 0 && config.secret) throw new SetupError(WRONG_SECRET);
+      const offered = await createSigningKey(keyring);
+      await call(client, "postern_private.offer_signing_key", { ...offered, keys_seen: stored.length });
+    }
+  }
+
+  async function sign(client: Queryable, typ: string, claims: JWTPayload): Promise<string> {
+    const { id, key } = await currentKey(client);
+    return new SignJWT(claims)
+      .setProtectedHeader({ alg: SIGNING_ALGORITHM, kid: id, typ })
+      .setIssuer(config.url)
+      .sign(key);
+  }
+
+  await currentKey(pool);
   return {
-    signAccessToken: (claims) =>
-      new SignJWT(claims)
-        .setProtectedHeader({ alg: ALGORITHM, kid: id, typ: "at+jwt" })
-        .setIssuer(config.url)
-        .setAudience(config.url)
-        .sign(key),
-    publicKeys: async () => (await listKeys(pool)).map((stored) => stored.public_jwk),
+    signAccessToken: (client, claims) => sign(client, "at+jwt", { ...claims, aud: config.url }),
+    signIdToken: (client, claims) => sign(client, "JWT", claims),
+    publicKeys: async () => (await listSigningKeys(pool)).map((stored) => stored.public_jwk),
   };
 }

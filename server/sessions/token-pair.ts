@@ -16,8 +16,12 @@ export interface TokenPair extends AccessToken {
 type Claims = JWTPayload & { iat: number; exp: number };
 
 /** Gives the token for the client, and what the database keeps of it. */
-async function sign(signer: Signer, claims: Claims): Promise<{ token: AccessToken; stored: object }> {
-  const jwt = await signer.signAccessToken(claims);
+async function sign(
+  client: Queryable,
+  signer: Signer,
+  claims: Claims,
+): Promise<{ token: AccessToken; stored: object }> {
+  const jwt = await signer.signAccessToken(client, claims);
   return {
     token: { access_token: jwt, token_type: "Bearer", expires_in: claims.exp - claims.iat },
     stored: { hash: createHash("sha256").update(jwt).digest(), expires_at: new Date(claims.exp * 1000) },
@@ -30,14 +34,14 @@ export async function issueTokenPair(client: Queryable, signer: Signer, sessionI
     "postern_private.issue_token_pair",
     { session_id: sessionId },
   );
-  const { token, stored } = await sign(signer, claims);
+  const { token, stored } = await sign(client, signer, claims);
   await call(client, "postern_private.store_credential", { session_id: sessionId, kind: "access", ...stored });
   return { ...token, refresh_token };
 }
 
 export async function exchangeApiKey(client: Queryable, signer: Signer, apiKey: string): Promise<AccessToken> {
   const claims = await call<Claims>(client, "postern_private.exchange_api_key", { api_key: apiKey });
-  const { token, stored } = await sign(signer, claims);
+  const { token, stored } = await sign(client, signer, claims);
   await call(client, "postern_private.store_key_token", { api_key: apiKey, ...stored });
   return token;
 }

@@ -13,7 +13,7 @@ begin
       where e.principal_id = p.id and e.is_primary and e.verified_at is not null
     ) as email,
     -- A key, or anything else that is limited to a part of its holder's rights, never runs the platform.
-    c.session_id is not null and c.organization_id is null and c.permissions is null
+    c.session_id is not null and c.organization_id is null and c.permissions is null and c.oauth_client_id is null
       and exists (select from postern_private.superadmins a where a.principal_id = p.id) as is_superadmin
   into holder
   from postern_private.credentials c
@@ -64,6 +64,10 @@ begin
     return postern_private.admit_impersonator(credential, organization_id, request);
   end if;
   caller := postern_private.identify(credential);
+
+  if caller ->> 'credential_kind' = 'oidc_identity' then
+    perform postern_private.require_identity_request(request);
+  end if;
 
   caller := caller || jsonb_build_object('mfa', postern_private.check_mfa(caller));
 

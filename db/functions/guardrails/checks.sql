@@ -31,6 +31,7 @@ begin
           and newer.revoked_at is null
           and newer.expires_at > statement_timestamp()
           and postern_private.is_device_method(newer.method)
+          and newer.oauth_client_id is null
       ) then 'too_many_sessions'
     end
     from postern_private.sessions s

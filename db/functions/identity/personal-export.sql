@@ -43,6 +43,7 @@ begin
         ('identities', 'postern_private.identities', own),
         ('outside_identities', 'postern_private.outside_identities', own),
         ('passkeys', '(select principal_id, name, created_at, last_used_at from postern_private.passkeys)', own),
+        ('oauth_consents', 'postern_private.oauth_consents', own),
         ('member_rights', 'postern_private.member_rights', own),
         -- Without the changes, which may be an organization's or another person's data.
         (

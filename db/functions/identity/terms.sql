@@ -80,7 +80,7 @@ declare
 begin
   perform postern_private.check_mfa(caller);
 
-  if caller ->> 'session_id' is null then
+  if caller ->> 'session_id' is null or caller ->> 'credential_kind' ^@ 'oidc' then
     perform postern_private.fail('forbidden', 'Sign in to accept the terms.');
   elsif pending.id is null then
     return;

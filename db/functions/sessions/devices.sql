@@ -39,7 +39,7 @@ begin
   return query
   select s.id, s.method, host(s.client_address), s.user_agent, s.created_at, s.expires_at, s.id = postern.session_id()
   from postern_private.sessions s
-  where s.principal_id = caller_id and s.revoked_at is null and s.expires_at > now()
+  where s.principal_id = caller_id and s.revoked_at is null and s.expires_at > now() and s.oauth_client_id is null
   order by s.created_at desc;
 end $$;
 

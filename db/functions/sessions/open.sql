@@ -56,6 +56,7 @@ begin
       and s.revoked_at is null
       and s.expires_at > now()
       and postern_private.is_device_method(s.method)
+      and s.oauth_client_id is null
     order by s.created_at desc
     offset postern_private.session_limit(make_room_for_session.principal_id, organization_id) - 1
   ) surplus;

@@ -17,6 +17,7 @@ begin
       organization_id => postern_private.home_of(holder_id),
       actor_id => coalesce(postern.principal_id(), holder_id)
     );
+    perform postern_private.end_app_sessions(session_id, reason);
   end if;
 end $$;
 

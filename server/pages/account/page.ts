@@ -9,6 +9,7 @@ import { rememberLanguage, translate } from "../language.ts";
 import { sendPage } from "../layout.ts";
 import { accessHistorySection } from "./access-history.ts";
 import { apiKeysSection } from "./api-keys.ts";
+import { connectedAppsSection } from "./connected-apps.ts";
 import { devicesSection } from "./devices.ts";
 import { emailsSection } from "./emails.ts";
 import { factorsSection } from "./factors.ts";
@@ -27,6 +28,7 @@ const SECTIONS: Section[] = [
   factorsSection,
   identitiesSection,
   devicesSection,
+  connectedAppsSection,
   apiKeysSection,
   accessHistorySection,
   yourDataSection,

@@ -11,6 +11,7 @@ import { joiningRoutes } from "./joining.ts";
 import { meRoutes } from "./me.ts";
 import { memberRoutes } from "./members.ts";
 import { mfaRequirementRoutes } from "./mfa.ts";
+import { oauthClientRoutes } from "./oauth-clients.ts";
 import { organizationRoutes } from "./organizations.ts";
 import { platformRoutes } from "./platform.ts";
 import { signInProviderRoutes } from "./providers.ts";
@@ -31,6 +32,7 @@ export const ROUTES: Route[] = [
   ...domainRoutes,
   ...apiKeyRoutes,
   ...contentRoutes,
+  ...oauthClientRoutes,
   ...shareLinkRoutes,
   ...signInPolicyRoutes,
   ...auditRoutes,

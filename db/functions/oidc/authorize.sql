@@ -1,0 +1,204 @@
+create or replace function postern_private.oauth_error(error text, description text) returns jsonb
+language sql immutable
+return jsonb_build_object('next', 'redirect', 'answer', jsonb_build_object('error', error, 'error_description', description));
+
+-- What is wrong with a request whose client and redirect are good, or null.
+create or replace function postern_private.authorization_problem(client postern_private.oauth_clients, parameters jsonb)
+returns jsonb
+language sql immutable as $$
+  select postern_private.oauth_error(error, description)
+  from postern_private.split_words(parameters ->> 'prompt') as prompts,
+    lateral (values
+      (1, parameters ? 'problem', 'invalid_request', parameters ->> 'problem'),
+      (2, parameters ? 'request', 'request_not_supported', 'Request objects are not supported.'),
+      (3, parameters ? 'request_uri', 'request_uri_not_supported', 'Request objects are not supported.'),
+      (4, not parameters ? 'response_type', 'invalid_request', 'response_type is required.'),
+      (5, parameters ->> 'response_type' <> 'code', 'unsupported_response_type', 'response_type must be code.'),
+      (6, parameters ->> 'response_mode' <> 'query', 'invalid_request', 'response_mode must be query.'),
+      (
+        7, not postern_private.split_words(parameters ->> 'scope') && '{openid,api}',
+        'invalid_scope', 'scope must include openid or api.'
+      ),
+      (
+        8, not parameters ? 'code_challenge' and (client.secret_hash is null or parameters ? 'code_challenge_method'),
+        'invalid_request', 'code_challenge is required.'
+      ),
+      (
+        9, parameters ? 'code_challenge' and parameters ->> 'code_challenge_method' is distinct from 'S256',
+        'invalid_request', 'code_challenge_method must be S256.'
+      ),
+      (
+        10, parameters ->> 'code_challenge' !~ '^[A-Za-z0-9_-]{43}$',
+        'invalid_request', 'code_challenge must be 43 characters of base64url.'
+      ),
+      (
+        11, not prompts <@ '{none,login,consent,select_account}' or ('none' = any (prompts) and not prompts <@ '{none}'),
+        'invalid_request', 'prompt must be none, or any of login, consent and select_account.'
+      ),
+      (12, parameters ->> 'max_age' !~ '^[0-9]{1,10}$', 'invalid_request', 'max_age must be a number of seconds.'),
+      (13, parameters ->> 'asked_at' !~ '^[0-9]{1,11}(\.[0-9]{1,6})?$', 'invalid_request', 'asked_at is not valid.')
+    ) as checks (place, applies, error, description)
+  where applies
+  order by place
+  limit 1;
+$$;
+
+-- asked_at is when this request sent the person to sign in. It travels in the URL, where changing it
+-- does no more than dropping prompt or max_age would: the client's proof is auth_time.
+create or replace function postern_private.needs_new_sign_in(session_id uuid, parameters jsonb) returns boolean
+language sql stable as $$
+  select case
+    when signed_in_at >= (parameters ->> 'asked_at')::numeric then false
+    else postern_private.split_words(parameters ->> 'prompt') && '{login,select_account}'
+      or coalesce(extract(epoch from now()) - signed_in_at > (parameters ->> 'max_age')::numeric, false)
+  end
+  from postern_private.sessions s, extract(epoch from s.authenticated_at) as signed_in_at
+  where s.id = session_id;
+$$;
+
+-- What stands between this caller and a code, consent apart, or null.
+create or replace function postern_private.authorization_obstacle(
+  client postern_private.oauth_clients,
+  parameters jsonb,
+  caller jsonb,
+  hinted_subject text
+) returns jsonb
+language plpgsql stable as $$
+declare
+  refused text := caller ->> 'refused';
+  is_silent boolean := 'none' = any (postern_private.split_words(parameters ->> 'prompt'));
+  is_someone_else boolean := hinted_subject <> caller ->> 'principal_id';
+begin
+  if refused in ('mfa_required', 'mfa_enrollment_required', 'terms_not_accepted', 'must_change_password') then
+    return case
+      when is_silent then postern_private.oauth_error('interaction_required', refused)
+      else jsonb_build_object('next', 'step', 'step', refused)
+    end;
+  elsif refused not in ('unauthorized', 'sign_in_method_not_allowed', 'session_too_old', 'session_idle', 'too_many_sessions') then
+    return postern_private.oauth_error('access_denied', refused);
+  elsif refused is null and (
+    not caller ? 'session_id'
+    or caller ->> 'principal_kind' <> 'human'
+    or caller ->> 'credential_kind' not in ('cookie', 'access', 'bearer')
+    -- A superadmin passes the gate for any organization, without being a member.
+    or (client.organization_id is not null and not caller ? 'organization_id')
+  ) then
+    return postern_private.oauth_error('access_denied', 'forbidden');
+  elsif refused is null
+    and is_someone_else is not true
+    and not postern_private.needs_new_sign_in((caller ->> 'session_id')::uuid, parameters)
+  then
+    return null;
+  elsif is_silent or (is_someone_else and parameters ? 'asked_at') then
+    return postern_private.oauth_error('login_required', 'The person has to sign in.');
+  end if;
+
+  return jsonb_build_object(
+    'next', 'sign_in',
+    'asked_at', extract(epoch from now())::text,
+    'organization', postern_private.branding(
+      coalesce(client.organization_id, (caller ->> 'home_id')::uuid)
+    ) ->> 'slug'
+  );
+end $$;
+
+create or replace function postern_private.issue_code(
+  client postern_private.oauth_clients,
+  parameters jsonb,
+  caller jsonb,
+  scopes text[]
+) returns text
+language plpgsql as $$
+declare
+  code text := postern_private.random_secret();
+begin
+  -- A used code is kept for a day, to recognize a replay by.
+  delete from postern_private.oauth_codes c
+  where c.hash in (
+    select old.hash
+    from postern_private.oauth_codes old
+    where old.client_id = client.id and old.expires_at < now() - interval '1 day'
+    for update skip locked
+  );
+
+  insert into postern_private.oauth_codes (
+    hash, client_id, parent_session_id, organization_id, redirect_uri, scopes, nonce, code_challenge, expires_at
+  )
+  values (
+    postern_private.digest(code),
+    client.id,
+    (caller ->> 'session_id')::uuid,
+    coalesce(client.organization_id, (caller ->> 'bound_organization_id')::uuid),
+    parameters ->> 'redirect_uri',
+    scopes,
+    parameters ->> 'nonce',
+    parameters ->> 'code_challenge',
+    now() + interval '5 minutes'
+  );
+  return code;
+end $$;
+
+-- Says what comes next: sign_in, step, consent, or a redirect with its answer. It raises when the
+-- client or the redirect is not good, so that such a redirect is never followed.
+-- The decision is the consent page's: {is_allowed, principal_id}.
+create or replace function postern_private.oauth_authorize(
+  parameters jsonb,
+  credential text,
+  hinted_subject text default null,
+  decision jsonb default null
+) returns jsonb
+language plpgsql security definer set search_path = '' as $$
+declare
+  client postern_private.oauth_clients := postern_private.find_client(parameters ->> 'client_id');
+  scopes text[] := postern_private.known_scopes(postern_private.split_words(parameters ->> 'scope'));
+  prompts text[] := postern_private.split_words(parameters ->> 'prompt');
+  caller jsonb;
+  caller_id uuid;
+  obstacle jsonb;
+begin
+  if client.id is null then
+    perform postern_private.fail('invalid_request', 'client_id is missing, or names no client.');
+  elsif not postern_private.is_registered(parameters ->> 'redirect_uri', client.redirect_uris, client.app_type) then
+    perform postern_private.fail('invalid_request', 'redirect_uri is missing, or is not registered for this client.');
+  end if;
+
+  obstacle := postern_private.authorization_problem(client, parameters);
+  if obstacle is not null then
+    return obstacle;
+  elsif decision @> '{"is_allowed": false}' then
+    return postern_private.oauth_error('access_denied', 'The person declined.');
+  end if;
+
+  caller := postern_private.try_gate(coalesce(credential, ''), client.organization_id);
+  caller_id := caller ->> 'principal_id';
+  obstacle := postern_private.authorization_obstacle(client, parameters, caller, hinted_subject);
+  if obstacle is not null then
+    return obstacle;
+  end if;
+
+  -- A decision counts for the account that the page showed, and not for one that has signed in since.
+  if (decision ->> 'principal_id' = caller_id::text) is not true and not client.is_first_party and (
+    'consent' = any (prompts) or not postern_private.has_consented(caller_id, client.id, scopes)
+  ) then
+    if 'none' = any (prompts) then
+      return postern_private.oauth_error('consent_required', 'The person has not allowed this.');
+    end if;
+
+    return jsonb_build_object(
+      'next', 'consent',
+      'app_name', client.app_name,
+      'publisher', (select o.name from postern_public.organizations o where o.id = client.organization_id),
+      'scopes', scopes,
+      'principal_id', caller_id,
+      'email', (select e.address from postern_public.emails e where e.principal_id = caller_id and e.is_primary)
+    );
+  elsif postern_private.count_attempt('oauth code', caller_id::text, 120, interval '1 minute') is not null then
+    return postern_private.oauth_error('temporarily_unavailable', 'rate_limited');
+  end if;
+
+  perform postern_private.record_consent(caller_id, client, scopes);
+  return jsonb_build_object(
+    'next', 'redirect',
+    'answer', jsonb_build_object('code', postern_private.issue_code(client, parameters, caller, scopes))
+  );
+end $$;

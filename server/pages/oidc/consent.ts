@@ -1,0 +1,66 @@
+import type { Response } from "express";
+import { pathTo } from "../../http/redirects.ts";
+import { hidden } from "../forms.ts";
+import { html } from "../html.ts";
+import { translate } from "../language.ts";
+import { sendPage } from "../layout.ts";
+import { describeScopes } from "./scopes.ts";
+
+export interface Consent {
+  app_name: string;
+  /** The organization that registered the app. */
+  publisher: string | null;
+  scopes: string[];
+  principal_id: string;
+  email: string | null;
+}
+
+const TEXT = {
+  en: {
+    title: (app: string) => `Continue to ${app}?`,
+    publisher: "An app of",
+    account: "You are signed in as",
+    wants: "This app wants to:",
+    destination: "You will go to",
+    later: "You can disconnect the app on your account page.",
+    allow: "Allow",
+    deny: "Cancel",
+    otherAccount: "Use another account",
+  },
+  nl: {
+    title: (app: string) => `Doorgaan naar ${app}?`,
+    publisher: "Een app van",
+    account: "Je bent ingelogd als",
+    wants: "Deze app wil:",
+    destination: "Je gaat naar",
+    later: "Je kunt de app ontkoppelen op je accountpagina.",
+    allow: "Toestaan",
+    deny: "Annuleren",
+    otherAccount: "Gebruik een ander account",
+  },
+};
+
+export function showConsent(response: Response, consent: Consent, parameters: Record<string, string>): void {
+  const request = response.req;
+  const text = translate(request, TEXT);
+  // Anyone can choose an app's name. Its address is what tells it from an imitation.
+  const destination = parameters.redirect_uri?.replace(/^https?:\/\/([^/?]+).*|^([^:]+:).*/, "$1$2");
+  const again = { ...parameters, prompt: "login consent", asked_at: null, login_hint: null };
+  sendPage(response, {
+    title: text.title(consent.app_name),
+    body: html`
+      <p class="muted">
+        ${consent.publisher && html`${text.publisher} <strong>${consent.publisher}</strong>.`}
+        ${consent.email && html`${text.account} <strong>${consent.email}</strong>.`}
+      </p>
+      <p>${text.wants}</p>
+      <ul>${describeScopes(request, consent.scopes).map((line) => html`<li>${line}</li>`)}</ul>
+      <p class="muted">${text.destination} <strong>${destination}</strong>. ${text.later}</p>
+      <form method="post" action="${pathTo(request, "/auth/consent")}">
+        ${hidden("request", String(new URLSearchParams(parameters)))} ${hidden("principal_id", consent.principal_id)}
+        <button name="decision" value="allow">${text.allow}</button>
+        <button name="decision" value="deny" class="secondary">${text.deny}</button>
+      </form>
+      <p class="aside"><a href="${pathTo(request, "/v1/oidc/authorize", again)}">${text.otherAccount}</a></p>`,
+  });
+}
