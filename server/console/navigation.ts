@@ -13,6 +13,7 @@ import { usersPage } from "./platform/users.ts";
 import { auditPage, platformAuditPage } from "./records/audit.ts";
 import { apiKeysPage } from "./settings/api-keys.ts";
 import { domainsPage } from "./settings/domains.ts";
+import { oidcClientsPage } from "./settings/oidc-clients.ts";
 import { profilePage } from "./settings/profile.ts";
 import { platformProvidersPage, providersPage } from "./settings/providers.ts";
 import { securityPage } from "./settings/security.ts";
@@ -29,7 +30,7 @@ export const SECTIONS: Section[] = [
   { name: "Access", pages: [rolesPage, rolePage, explorerPage, auditPage] },
   {
     name: "Settings",
-    pages: [profilePage, securityPage, providersPage, domainsPage, apiKeysPage, vaultPage],
+    pages: [profilePage, securityPage, providersPage, domainsPage, apiKeysPage, oidcClientsPage, vaultPage],
   },
   {
     name: "Platform",

@@ -48,6 +48,11 @@ export async function furnish(db, server) {
     client_id: "acme",
     client_secret: "secret",
   });
+  await submit("oidc-clients", "createOauthClient", {
+    app_name: "Wiki",
+    app_type: "spa",
+    redirect_uris: "https://wiki.acme.example/callback",
+  });
   await act(owner, "open_impersonation", { target_principal_id: writer.id, reason: "Helping with a lost draft" });
   const grant = { path: "articles/**", operations: ["read", "update"], condition: "node.owner_id == auth.id" };
   await submit(`roles/${role.id}`, "saveContentGrant", grant);

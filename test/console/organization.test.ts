@@ -262,6 +262,26 @@ describe("settings", () => {
     expect(rowsOf(await acme.submit("providers", "removeOrganizationProvider", { provider: "google" }))).toEqual([]);
   });
 
+  test("an OIDC client's secret is shown when it is made and rotated, and at no other time", async () => {
+    const acme = await team();
+    const redirect_uris = "https://a.test/cb?x=1,2\r\nhttps://b.test/cb";
+    const made = await acme.post("oidc-clients", "createOauthClient", {
+      app_name: "Wiki",
+      app_type: "web",
+      redirect_uris,
+    });
+    const [client_id, secret] = textsOf(made, 'dd class="secret');
+    expect((await act(acme.owner, "list_oauth_clients")).redirect_uris).toEqual(redirect_uris.split("\r\n"));
+
+    const statusWith = async (client_secret) =>
+      (await server.form("/v1/oidc/revoke", { client_id, client_secret, token: "x" })).status;
+    expect(await statusWith(secret)).toBe(200);
+    const rotated = await acme.post("oidc-clients", "rotateOauthClientSecret", { client_id, grace_seconds: "0" });
+    expect([await statusWith(secret), await statusWith(textsOf(rotated, 'dd class="secret')[1])]).toEqual([401, 200]);
+    expect((await acme.open("oidc-clients")).text).not.toContain("psc_");
+    expect(rowsOf(await acme.submit("oidc-clients", "deleteOauthClient", { client_id }))).toEqual([]);
+  });
+
   test("guardrails are saved, and a list that shuts the admin out takes a second, confirmed, try", async () => {
     const acme = await team();
     const saved = await acme.submit("security", "updateSecuritySettings", {

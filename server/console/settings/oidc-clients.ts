@@ -1,0 +1,121 @@
+import { servicesOf } from "../../http/visit.ts";
+import { type Content, type Html, html } from "../../pages/html.ts";
+import type { Row } from "../../v1/route.ts";
+import { readAll } from "../operations.ts";
+import type { ConsolePage } from "../page.ts";
+import { type Field, optionsOf } from "../parts/fields.ts";
+import { confirmation, dialog } from "../parts/forms.ts";
+import { table } from "../parts/tables.ts";
+import { badge, code, muted, named, secretPanel } from "../parts/values.ts";
+import { roleOptions } from "../people/directory.ts";
+import { holds, type View } from "../view.ts";
+import { graceField } from "./api-keys.ts";
+
+interface Client {
+  client_id: string;
+  app_name: string;
+  app_type: string;
+  redirect_uris: string[];
+  post_logout_redirect_uris: string[];
+  is_first_party: boolean;
+}
+
+const TYPES = { web: "Web app with a server", spa: "App in the browser", native: "Mobile or desktop app" };
+
+function clientFields(stored?: Client): Field[] {
+  const name: Field = { name: "app_name", label: "Name", value: stored?.app_name, isRequired: true };
+  if (stored?.app_type === "machine") return [name];
+  return [
+    name,
+    {
+      name: "redirect_uris",
+      label: "Redirect URIs",
+      kind: "lines",
+      value: stored?.redirect_uris,
+      hint: "One a line.",
+      isRequired: true,
+    },
+    {
+      name: "post_logout_redirect_uris",
+      label: "After signing out",
+      kind: "lines",
+      value: stored?.post_logout_redirect_uris,
+    },
+  ];
+}
+
+function showSecret({ app_name, client_id, client_secret }: Row): Content {
+  if (!client_secret) return null;
+  return secretPanel(`The secret of ${app_name}`, "Copy it now. It is not shown again.", [
+    ["Client id", client_id],
+    ["Client secret", client_secret],
+  ]);
+}
+
+function controls(view: View, client: Client): Content {
+  const { client_id, app_name, app_type } = client;
+  const target = { args: { client_id }, item: app_name };
+  const editing = { opener: "Edit", title: `Edit ${app_name}`, label: "Save client", fields: clientFields(client) };
+  const rotation = { label: "Rotate", title: `Give ${app_name} a new secret`, fields: [graceField("secret")] };
+  return [
+    dialog(view, { action: "updateOauthClient", ...editing, ...target }),
+    ["web", "machine"].includes(app_type) &&
+      dialog(view, { action: "rotateOauthClientSecret", ...rotation, ...target }),
+    confirmation(view, { action: "deleteOauthClient", label: "Delete", ...target }, "Its tokens stop working at once."),
+  ];
+}
+
+async function creation(view: View): Promise<Html[]> {
+  const registering = { action: "createOauthClient", label: "Register" };
+  return [
+    dialog(view, {
+      ...registering,
+      opener: "New machine client",
+      title: "New machine client",
+      text: "It gets tokens with its secret alone, and acts as a service account with these roles.",
+      args: { app_type: "machine" },
+      isSecondary: true,
+      fields: [
+        { name: "app_name", label: "Name", isRequired: true },
+        { name: "roles", label: "Roles", kind: "choices", options: await roleOptions(view), value: ["member"] },
+      ],
+    }),
+    dialog(view, {
+      ...registering,
+      opener: "New app",
+      title: "New app",
+      args: { _new: "app" },
+      fields: [{ name: "app_type", label: "Kind", kind: "select", options: optionsOf(TYPES) }, ...clientFields()],
+    }),
+  ];
+}
+
+export const oidcClientsPage: ConsolePage = {
+  path: "oidc-clients",
+  title: "OIDC clients",
+  isFor: holds("organizations.manage_service_accounts"),
+  actions: {
+    createOauthClient: { done: "The client was registered. It needs no secret.", reveal: showSecret },
+    updateOauthClient: { done: "The client was saved." },
+    rotateOauthClientSecret: { reveal: showSecret },
+    deleteOauthClient: { done: "The client was deleted." },
+  },
+
+  async render(view) {
+    return {
+      lead: html`Apps that sign people in through this server. Their issuer is ${code(servicesOf(view.request).config.url)}.`,
+      tools: await creation(view),
+      body: table(await readAll<Client>(view, "listOauthClients"), {
+        columns: {
+          Client: ({ app_name, client_id }) => named(app_name, code(client_id)),
+          Kind: ({ app_type, is_first_party }) =>
+            html`${badge(app_type)} ${is_first_party && badge("First party", "good")}`,
+          Redirects: ({ redirect_uris }) =>
+            redirect_uris.length > 0 ? redirect_uris.map((uri) => html`<div>${code(uri)}</div>`) : muted("None"),
+        },
+        controls: (client) => controls(view, client),
+        empty: ["No clients yet", "Register an app, and it can sign your members in with any OpenID Connect library."],
+      }),
+    };
+  },
+};
