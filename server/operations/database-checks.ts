@@ -66,7 +66,7 @@ const clock: Check = async (pool) => {
 };
 
 const secret: Check = async (pool, config) => {
-  if (!config.secret || !(await readRights(pool)).serves) return undefined;
+  if (!config.secret) return undefined;
   if (!(await opensSigningKeys(pool, createKeyring(config.secret, config.previousSecret)))) {
     return fault("POSTERN_SECRET is not the secret under which this database's keys were encrypted.");
   }

@@ -38,6 +38,7 @@ test.each([
   ["development mode", { NODE_ENV: "" }, ["warning environment"]],
   ["no secret", { POSTERN_SECRET: "" }, ["error environment"]],
   ["another secret", { POSTERN_SECRET: "00".repeat(32) }, ["error secret"]],
+  ["a worker with another secret", { DATABASE_URL: db.urls.worker, POSTERN_SECRET: "00".repeat(32) }, ["error secret"]],
   ["a rotation under way", { POSTERN_SECRET: "00".repeat(32), POSTERN_PREVIOUS_SECRET: SECRET }, ["warning secret"]],
   ["plain HTTP", { POSTERN_URL: "http://id.example.test" }, ["error url"]],
   ["no trusted proxy", { POSTERN_TRUSTED_PROXIES: "" }, ["warning proxies"]],

@@ -1,4 +1,4 @@
-import { createLocalJWKSet, jwtVerify } from "jose";
+import { createLocalJWKSet, decodeProtectedHeader, jwtVerify } from "jose";
 import { afterAll, expect, test } from "vitest";
 import { createKeyring } from "../../server/keyring.ts";
 import { rotateKeys } from "../../server/vault/rotate.ts";
@@ -120,6 +120,32 @@ test("200 clients of 50 tenants sign in, change roles and query: no foreign row,
     expect((await east.get(metricsUrl)).text).toContain('postern_job_attempts_total{task="send_mail",outcome="done"}');
   }
 }, 180_000);
+
+test("a worker replaces the signing key, and both servers change over together without a restart", async () => {
+  const [one, other] = newClient();
+  const signInAtBoth = () =>
+    Promise.all([one, other].map(async (server) => (await signIn(smtp, newAddress(), server)).access_token));
+  const keyIds = (tokens) => new Set(tokens.map((token) => decodeProtectedHeader(token).kid));
+  const age = (time) =>
+    db.sql(
+      "update postern_private.signing_keys set signs_from = signs_from - $1::interval, signs_until = signs_until - $1::interval",
+      [time],
+    );
+  const earlier = await signInAtBoth();
+
+  await age("91 days");
+  await db.sql("select postern_jobs.add_job('rotate_signing_keys') from generate_series(1, 2)");
+  await expect
+    .poll(() => db.column("select id from postern_jobs.jobs where task_identifier = 'rotate_signing_keys'"))
+    .toEqual([]);
+  const { keys } = (await one.get("/.well-known/jwks.json")).body;
+  await age("11 minutes");
+  const later = await signInAtBoth();
+
+  expect([...keyIds(later), ...keyIds(earlier)]).toEqual(keys.map(({ kid }) => kid));
+  expect(keys).toHaveLength(2);
+  for (const token of [...earlier, ...later]) await jwtVerify(token, await keysOf(other));
+});
 
 test("the secret is rotated one server at a time, and each step's servers accept the other's tokens", async () => {
   const NEXT = "7a".repeat(32);

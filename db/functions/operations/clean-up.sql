@@ -8,6 +8,8 @@ values
   ('guest_passes', $$r.expires_at < now()$$),
   -- One that can be seen has committed.
   ('impersonated_transactions', 'true'),
+  -- A used code stays a day, to recognize a replay by.
+  ('oauth_codes', $$r.expires_at < now() - interval '1 day'$$),
   ('credentials', $$r.expires_at < now()$$),
   -- A spent one stays until it expires, since its replay is what reveals a theft.
   ('refresh_tokens', $$r.expires_at < now()$$),
