@@ -132,7 +132,10 @@ test("an idle session is refused, and a request elsewhere does not wake it", asy
 
   await setActivity(member, "last_active_at = last_active_at - interval '16 minutes'");
 
-  expect(await verdict(await (await db.organization()).add("member", member))).toBe("ok");
+  const elsewhere = await clinic();
+  const asOwner = await elsewhere.add("owner", member);
+  expect(await verdict(asOwner)).toBe("ok");
+  expect((await elsewhere.patch({ session_idle_timeout_secs: 0 }, asOwner)).status).toBe(200);
   expect(await verdict(member)).toBe("session_idle");
 });
 

@@ -125,6 +125,17 @@ describe("inside", () => {
     ).toEqual([`${id}`]);
   });
 
+  test("a read is recorded even if the client touched the table before the gate", async () => {
+    const { owner, enter } = await desk();
+    const { token } = await enter();
+
+    await db.pools.app.query(`select from app.forms; select postern.authenticate('${token}'); select from app.forms`);
+
+    expect(await owner.column("select action from postern_public.audit_log where action ^@ 'app.'")).toEqual([
+      "app.forms.read",
+    ]);
+  });
+
   test("there is no nesting, no other organization, no credential and no unaudited transaction", async () => {
     const { add, open, enter } = await desk();
     const colleague = await add("support");

@@ -140,7 +140,7 @@ test("a malformed request gets its own code", async () => {
 
   expect(await refusal(v1(owner, "GET /organizations/7"))).toBe("400 invalid_id");
   expect(await refusal(server.as(owner).request("POST", "/v1/organizations", broken))).toBe("400 invalid_body");
-  expect(await refusal(v1(owner, "DELETE /me"))).toBe("405 method_not_allowed");
+  expect(await refusal(v1(owner, "PUT /me"))).toBe("405 method_not_allowed");
   expect(await refusal(v1(null, "GET /me"))).toBe("401 unauthorized");
   expect(await refusal(v1({ token: "pst_wrong" }, "GET /me"))).toBe("401 unauthorized");
   for (const query of ["limit=0", "limit=201", "limit=x", "limit=1&limit=2", "cursor=x"]) {

@@ -87,11 +87,6 @@ begin
   delete from postern_private.guardrails g where g.organization_id = wanted.organization_id;
   insert into postern_private.guardrails select wanted.*;
 
-  -- Whoever sets a timeout is present, whatever their earlier pauses.
-  update postern_private.session_activity a
-  set last_active_at = clock_timestamp(), longest_idle = '0'
-  where a.session_id = postern.session_id();
-
   if caller ? 'organization_id' and confirm_lockout is not true
     and postern_private.guardrail_refusal(organization_id, caller) in ('ip_not_allowed', 'email_domain_refused')
   then

@@ -23,7 +23,10 @@ begin
   end if;
 
   insert into postern_private.impersonated_transactions (transaction_id, context, earlier_tables)
-  values (pg_current_xact_id(), postern_private.context() - 'email', postern_private.locked_tables());
+  select pg_current_xact_id(), postern_private.context() - 'email', coalesce(array_agg(c.oid), '{}')
+  from pg_class c
+  -- Never an app's, or a client could hide its reads by touching a table before the gate.
+  where c.oid = any ((select postern_private.locked_tables())::oid[]) and c.relnamespace = 'postern_public'::regnamespace;
 end $$;
 
 -- Under the context that the gate gave, whatever the client has done to it since.
@@ -73,7 +76,7 @@ begin
     return null;
   end if;
   table_id := coalesce(pg_partition_root(tg_relid), tg_relid);
-  written := coalesce(to_jsonb(new), to_jsonb(old));
+  written := postern_private.redact_fields(coalesce(to_jsonb(new), to_jsonb(old)), '{}', '[redacted]');
 
   -- An audited table records the change itself, with its fields.
   if postern_private.context() - 'email' is distinct from context

@@ -1,3 +1,7 @@
+--! Previous: -
+--! Hash: sha1:2a222464ddd0454b5afb26e11a23d68790ae3a5e
+--! Message: context
+
 create schema postern;
 create schema postern_public;
 create schema postern_private;

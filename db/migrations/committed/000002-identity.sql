@@ -1,3 +1,7 @@
+--! Previous: sha1:2a222464ddd0454b5afb26e11a23d68790ae3a5e
+--! Hash: sha1:f8836fa7bec68d3be086612972a59e8857824bd3
+--! Message: identity
+
 create table postern_public.principals (
   id uuid primary key default postern.uuid_v7(),
   kind text not null check (kind in ('human', 'service_account', 'agent', 'system')),

@@ -1,3 +1,7 @@
+--! Previous: sha1:f8836fa7bec68d3be086612972a59e8857824bd3
+--! Hash: sha1:9b2dbb62a4761b6cdd5c97efd98365fc9a0e78bb
+--! Message: tenancy
+
 create table postern_public.organizations (
   id uuid primary key default postern.uuid_v7(),
   name text not null,

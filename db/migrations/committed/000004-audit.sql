@@ -1,3 +1,7 @@
+--! Previous: sha1:9b2dbb62a4761b6cdd5c97efd98365fc9a0e78bb
+--! Hash: sha1:a37b0af434e6f27c17e77d27c94644e30d3bc080
+--! Message: audit
+
 -- A UUIDv7 that counts microseconds (RFC 9562, method 3), so that ids sort as the entries were made.
 create function postern_private.audit_entry_id() returns uuid
 language sql volatile

@@ -1,3 +1,7 @@
+--! Previous: sha1:a37b0af434e6f27c17e77d27c94644e30d3bc080
+--! Hash: sha1:d384abf737ededdadbf2816299f623c4a3b7fff1
+--! Message: sessions
+
 -- Pages are left half empty, so that a lockdown can end every session without touching an index.
 create table postern_private.sessions (
   id uuid primary key default postern.uuid_v7(),

@@ -1,3 +1,7 @@
+--! Previous: sha1:d384abf737ededdadbf2816299f623c4a3b7fff1
+--! Hash: sha1:6a964150029b24dc277d219e65bc3b67dfd2f094
+--! Message: mail
+
 -- Every one-time token that goes out by mail. The secret is minted at sending and never stored.
 create table postern_private.tokens (
   id uuid primary key default postern.uuid_v7(),

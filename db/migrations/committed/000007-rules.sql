@@ -1,3 +1,7 @@
+--! Previous: sha1:6a964150029b24dc277d219e65bc3b67dfd2f094
+--! Hash: sha1:2edbd8595aa21111f89f0632c3586e045f7eada5
+--! Message: rules
+
 create schema postern_rules;
 
 comment on schema postern_rules is

@@ -1,3 +1,7 @@
+--! Previous: sha1:2edbd8595aa21111f89f0632c3586e045f7eada5
+--! Hash: sha1:086f0b559cd97450c20901434bd56cf30a294413
+--! Message: superadmins
+
 create table postern_private.superadmins (
   principal_id uuid primary key references postern_public.principals on delete cascade,
   created_at timestamptz not null default now()

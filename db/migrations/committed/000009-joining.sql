@@ -1,3 +1,7 @@
+--! Previous: sha1:086f0b559cd97450c20901434bd56cf30a294413
+--! Hash: sha1:54087941609845d81043fc20c50dca5d92fc17e1
+--! Message: joining
+
 -- Roles are named by id here, so that a new role with a deleted one's code inherits no promise.
 
 create table postern_public.join_settings (

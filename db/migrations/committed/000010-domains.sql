@@ -1,3 +1,7 @@
+--! Previous: sha1:54087941609845d81043fc20c50dca5d92fc17e1
+--! Hash: sha1:a324e0824fdccbb43035b0266a76b2d864025180
+--! Message: domains
+
 create table postern_public.domains (
   id uuid primary key default postern.uuid_v7(),
   organization_id uuid not null references postern_public.organizations on delete cascade,

@@ -1,3 +1,7 @@
+--! Previous: sha1:a324e0824fdccbb43035b0266a76b2d864025180
+--! Hash: sha1:4fe601a7509f23c0c4018d2b5e4aa5d99454b650
+--! Message: api-keys
+
 create table postern_public.api_keys (
   id uuid primary key default postern.uuid_v7(),
   principal_id uuid not null references postern_public.principals on delete cascade,

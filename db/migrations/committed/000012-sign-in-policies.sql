@@ -1,3 +1,7 @@
+--! Previous: sha1:4fe601a7509f23c0c4018d2b5e4aa5d99454b650
+--! Hash: sha1:65e0d2900b07251c6fbcb02025565317962edec4
+--! Message: sign-in-policies
+
 -- An organization that has never changed its policy has no row.
 create table postern_private.sign_in_policies (
   organization_id uuid primary key references postern_public.organizations on delete cascade,

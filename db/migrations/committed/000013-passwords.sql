@@ -1,3 +1,7 @@
+--! Previous: sha1:65e0d2900b07251c6fbcb02025565317962edec4
+--! Hash: sha1:497027bfe5ee40c5437efa607891dc8c796d2f3e
+--! Message: passwords
+
 create table postern_private.passwords (
   principal_id uuid primary key references postern_public.principals on delete cascade,
   hash text not null,

@@ -1,3 +1,7 @@
+--! Previous: sha1:497027bfe5ee40c5437efa607891dc8c796d2f3e
+--! Hash: sha1:d4c2cefe8285c7e6851664e3005b612b98b8112b
+--! Message: factors
+
 create table postern_private.totp_factors (
   principal_id uuid primary key references postern_public.principals on delete cascade,
   encrypted_secret bytea not null,

@@ -1,3 +1,7 @@
+--! Previous: sha1:d4c2cefe8285c7e6851664e3005b612b98b8112b
+--! Hash: sha1:20efbd617f9c1a61d15f75d426dd93d9d00c1a66
+--! Message: providers
+
 -- OpenID providers that people sign in through. Without an organization, one is the platform's.
 create table postern_private.providers (
   id uuid primary key,

@@ -1,3 +1,7 @@
+--! Previous: sha1:20efbd617f9c1a61d15f75d426dd93d9d00c1a66
+--! Hash: sha1:cf0d976b5444c66604dc402a448f8efead1ff2c9
+--! Message: content
+
 create table postern_public.workspaces (
   id uuid primary key default postern.uuid_v7(),
   organization_id uuid not null references postern_public.organizations on delete cascade,

@@ -1,3 +1,7 @@
+--! Previous: sha1:9f36b183f2c79636981386d974a69bbe62c0a3bf
+--! Hash: sha1:3417d8425b4eb5170c2611a5740311e54d064a43
+--! Message: guardrails
+
 -- An empty list or a zero sets no limit.
 create table postern_private.guardrails (
   organization_id uuid primary key references postern_public.organizations on delete cascade,

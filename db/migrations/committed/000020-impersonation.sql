@@ -1,3 +1,7 @@
+--! Previous: sha1:3417d8425b4eb5170c2611a5740311e54d064a43
+--! Hash: sha1:d928f347a6308d150edc94dd55c4147c95a299ed
+--! Message: impersonation
+
 create table postern_public.impersonation_sessions (
   id uuid primary key default postern.uuid_v7(),
   organization_id uuid not null references postern_public.organizations on delete cascade,

@@ -1,3 +1,7 @@
+--! Previous: sha1:d928f347a6308d150edc94dd55c4147c95a299ed
+--! Hash: sha1:263583983a6d15e943e0b6f38cf620ae261afb69
+--! Message: oidc
+
 create table postern_private.oauth_clients (
   id uuid primary key default postern.uuid_v7(),
   -- Null for a client of the platform.

@@ -1,3 +1,7 @@
+--! Previous: sha1:263583983a6d15e943e0b6f38cf620ae261afb69
+--! Hash: sha1:a9bfd802cce090111295e81b3daa09783346be6b
+--! Message: share-links
+
 create table postern_public.share_links (
   id uuid primary key default postern.uuid_v7(),
   organization_id uuid references postern_public.organizations on delete cascade,

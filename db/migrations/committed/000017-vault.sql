@@ -1,3 +1,7 @@
+--! Previous: sha1:cf0d976b5444c66604dc402a448f8efead1ff2c9
+--! Hash: sha1:dcfa149cbfa2d9296cd4ec0f8db3d55e7476b3e7
+--! Message: vault
+
 -- Each organization's own key, wrapped by POSTERN_SECRET. It goes when the organization does.
 create table postern_private.vault_keys (
   organization_id uuid primary key references postern_public.organizations on delete cascade,
