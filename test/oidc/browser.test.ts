@@ -9,7 +9,7 @@ import { fileServer } from "../support/server.ts";
 
 const db = await fileDatabase();
 const server = await fileServer(db);
-const { register } = oidcSteps(db, server);
+const { register } = oidcSteps(server, db);
 const openPage = fileBrowser();
 
 /** An Auth.js app on another site than Postern's. */

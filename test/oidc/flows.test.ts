@@ -12,7 +12,7 @@ import { data, refusal, v1Client } from "../support/v1.ts";
 const db = await fileDatabase();
 const server = await fileServer(db);
 const v1 = v1Client(server);
-const { connect, register, scene, withToken, userinfoStatus } = oidcSteps(db, server);
+const { connect, register, scene, withToken, userinfoStatus } = oidcSteps(server, db);
 const shared = await scene();
 
 const EVERYTHING = "openid email profile organization offline_access api";
@@ -291,7 +291,7 @@ describe("tokens", () => {
 
     expect(await db.actor(token).column("select id from postern_public.organizations")).toEqual([acme.id]);
     expect((await v1({ token }, "GET /me")).text).not.toContain(other.id);
-    expect(await refusal(v1({ token, organizationId: other.id }, "GET ~"))).toBe("403 forbidden");
+    expect(await refusal(v1({ token, organizationId: other.id }, "GET ~"))).toBe("404 organization_not_found");
     expect(answerOf(await app.authorize(await server.signInWithCookie(other.owner.email))).error).toBe("access_denied");
   });
 
@@ -313,7 +313,7 @@ describe("tokens", () => {
     }
   });
 
-  const { value, sql } = db;
+  const { sql } = db;
   test.each([
     ["a block", ({ person }) => sql("select postern.block_principal($1)", [person.id]), "access_denied"],
     [
@@ -350,10 +350,7 @@ describe("tokens", () => {
     [
       "the sign-in policy",
       ({ acme }) =>
-        value(
-          "insert into postern_private.sign_in_policies (organization_id, allowed_methods) values ($1, '{password}') returning 1",
-          [acme.id],
-        ),
+        acme.owner.sql("select postern_public.update_sign_in_policy($1, allowed_methods => '{password}')", [acme.id]),
       "login_required",
     ],
     [

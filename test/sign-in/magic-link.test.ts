@@ -200,8 +200,10 @@ describe("the code", () => {
     const own = await testDatabase();
     const first = await testServer(own);
     const { code } = await first.requestLink("a@example.test");
-    await own.sql("delete from postern_private.signing_keys");
+    // A server refuses to start beside a key that its secret does not open.
+    const key = await own.value("delete from postern_private.signing_keys k returning k::text");
     const second = await testServer(own, { POSTERN_SECRET: "77".repeat(32) });
+    await own.sql("insert into postern_private.signing_keys select ($1::postern_private.signing_keys).*", [key]);
 
     expect((await second.post(VERIFY, { email: "a@example.test", code })).body).toEqual(INVALID);
     expect((await first.post(VERIFY, { email: "a@example.test", code })).status).toBe(200);

@@ -19,7 +19,7 @@ export const locationOf = (answer) => new URL(answer.headers.get("location"), "h
 export const answerOf = (redirect) => Object.fromEntries(locationOf(redirect).searchParams);
 
 /** Apps that are driven by openid-client, which is given the server's address and nothing else. */
-export function oidcSteps(db, server) {
+export function oidcSteps(server, db = undefined) {
   async function connect(registered, authentication = undefined) {
     const { client_id, client_secret } = registered;
     const config = await openid.discovery(new URL(server.url), client_id, client_secret ?? undefined, authentication, {
