@@ -14,7 +14,7 @@ import { fileServer } from "../support/server.ts";
 const db = await fileDatabase();
 const server = await fileServer(db);
 const { login } = passwordSteps(db, server);
-const HASH = await bcrypt(PASSWORD, { cost: 4 });
+const HASH = await bcrypt(PASSWORD, 4);
 
 function file(content) {
   const path = join(temporaryFolder(), "users");
@@ -75,8 +75,8 @@ test.concurrent.for([
   ["$2b$", PASSWORD, () => HASH.replace(/^\$2./, "$$2b")],
   ["$2y$", PASSWORD, () => HASH.replace(/^\$2./, "$$2y")],
   ["a hash by crypt(3)", "U*U", () => "$2a$05$CCCCCCCCCCCCCCCCCCCCC.E5YPO9kmyuRGyh0XouQYb4YMJKvyOeW"],
-  ["a bcrypt of unnormalized text", "cafe\u0301 ²", (password) => bcrypt(password, { cost: 4 })],
-  ["a bcrypt of more than 72 bytes", "long".repeat(25), (password) => bcrypt(password.slice(0, 72), { cost: 4 })],
+  ["a bcrypt of unnormalized text", "cafe\u0301 ²", (password) => bcrypt(password, 4)],
+  ["a bcrypt of more than 72 bytes", "long".repeat(25), (password) => bcrypt(password.slice(0, 72), 4)],
   ["Argon2i", PASSWORD, (password) => argon2(password, { algorithm: 1, memoryCost: 64 })],
   [
     "Argon2id with p before t",
