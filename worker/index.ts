@@ -10,6 +10,7 @@ export {
   openSigningKey,
   replaceSigningKey,
   SIGNING_ALGORITHM,
+  type SigningKey,
 } from "./signing-keys.ts";
 export { smtpDelivery, verifySmtp } from "./smtp.ts";
 export { sealAuditLog } from "./tasks/audit-log.ts";

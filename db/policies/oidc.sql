@@ -22,9 +22,3 @@ grant execute on function
   postern_private.oauth_revoke,
   postern_private.oauth_end_session
 to postern_gateway;
-
-grant execute on function
-  postern_private.list_signing_keys,
-  postern_private.replace_signing_key,
-  postern_private.drop_retired_signing_keys
-to postern_worker;

@@ -12,6 +12,13 @@ grant execute on function
   postern_private.offer_signing_key
 to postern_gateway;
 
+-- The worker rotates signing keys. Only the owner revokes them.
+grant execute on function
+  postern_private.list_signing_keys,
+  postern_private.replace_signing_key,
+  postern_private.drop_retired_signing_keys
+to postern_worker;
+
 -- A person who has signed in sees and ends their own sessions, and nobody else's.
 grant execute on function postern_public.my_sessions, postern_public.revoke_session to postern_app;
 

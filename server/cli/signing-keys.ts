@@ -1,9 +1,16 @@
 import type { Command } from "commander";
 import type { Pool } from "pg";
-import { listSigningKeys, newestOwnKey, replaceSigningKey } from "../../worker/index.ts";
+import {
+  createSigningKey,
+  listSigningKeys,
+  newestOwnKey,
+  replaceSigningKey,
+  type SigningKey,
+} from "../../worker/index.ts";
 import { readConfig } from "../config.ts";
+import { call } from "../database/call.ts";
 import { SetupError } from "../errors.ts";
-import { loadKeyring } from "../keyring.ts";
+import { type Keyring, loadKeyring } from "../keyring.ts";
 import { WRONG_SECRET } from "../sessions/signer.ts";
 import { withMigratedDatabase } from "./database.ts";
 import { formatTable } from "./table.ts";
@@ -13,15 +20,26 @@ async function list(pool: Pool): Promise<void> {
   console.log(formatTable(["kid", "state", "signs from"], rows));
 }
 
+/** A key made under another secret would be one that no server can open. */
+async function requireOwnKey(pool: Pool, keyring: Keyring): Promise<SigningKey> {
+  const newest = await newestOwnKey(pool, keyring);
+  if (newest) return newest;
+  const hasKeys = (await listSigningKeys(pool)).length > 0;
+  throw new SetupError(hasKeys ? WRONG_SECRET : "There is no key yet. The server makes one when it first starts.");
+}
+
 async function rotate(pool: Pool): Promise<void> {
   const keyring = loadKeyring(readConfig(process.env));
-  const newest = await newestOwnKey(pool, keyring);
-  if (!newest) {
-    const hasKeys = (await listSigningKeys(pool)).length > 0;
-    throw new SetupError(hasKeys ? WRONG_SECRET : "There is no key yet. The server makes one when it first starts.");
-  }
+  const newest = await requireOwnKey(pool, keyring);
   if (newest.state === "waiting") console.log("A new key is already waiting to sign.\n");
   else await replaceSigningKey(pool, keyring, newest);
+  await list(pool);
+}
+
+async function revoke(pool: Pool): Promise<void> {
+  const keyring = loadKeyring(readConfig(process.env));
+  await requireOwnKey(pool, keyring);
+  await call(pool, "postern_private.revoke_signing_keys", { ...(await createSigningKey(keyring)) });
   await list(pool);
 }
 
@@ -35,4 +53,8 @@ export function addSigningKeyCommands(program: Command): void {
     .command("rotate")
     .description("publish a new key, which starts to sign in 10 minutes")
     .action(() => withMigratedDatabase(rotate));
+  keys
+    .command("revoke")
+    .description("after a leak: withdraw every key, and sign with a new one at once")
+    .action(() => withMigratedDatabase(revoke));
 }

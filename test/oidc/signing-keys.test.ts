@@ -64,3 +64,23 @@ test("workers replace a key once when it is due, and leave a key under another s
   expect(await mine.signsWith()).not.toBe(myKey);
   expect(await theirs.signsWith()).toBe(theirKey);
 });
+
+test("revoking withdraws every key, and running servers sign with a new one at once", async () => {
+  const db = await testDatabase();
+  const running = await processOn(db);
+  await pass(db, "90 days");
+  await running.work();
+  const leaked = await running.published();
+  const revoke = (secret) =>
+    runCommand(["signing-keys", "revoke"], { env: { DATABASE_URL: db.urls.owner, POSTERN_SECRET: secret } });
+
+  expect((await revoke("a1".repeat(32))).stderr).toContain("POSTERN_SECRET is not the secret");
+  expect(await running.published()).toHaveLength(2);
+
+  await revoke(SECRET);
+  const fresh = await running.signsWith();
+  expect([await running.published(), leaked.includes(fresh)]).toEqual([[fresh], false]);
+  expect(
+    (await db.column("select entity_id from postern_public.audit_log where action = 'signing_key.revoked'")).sort(),
+  ).toEqual(leaked.sort());
+});

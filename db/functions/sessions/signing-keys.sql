@@ -24,6 +24,11 @@ language sql stable security definer set search_path = '' as $$
   order by k.signs_from desc;
 $$;
 
+create or replace function postern_private.lock_signing_keys() returns void
+language sql as $$
+  select pg_advisory_xact_lock(hashtextextended('postern signing keys', 0));
+$$;
+
 -- Servers that start together each offer a key, and the first one wins.
 create or replace function postern_private.offer_signing_key(
   id text,
@@ -33,7 +38,7 @@ create or replace function postern_private.offer_signing_key(
 ) returns void
 language plpgsql security definer set search_path = '' as $$
 begin
-  perform pg_advisory_xact_lock(hashtextextended('postern signing keys', 0));
+  perform postern_private.lock_signing_keys();
 
   if (select count(*) from postern_private.list_signing_keys()) = keys_seen then
     insert into postern_private.signing_keys (id, public_jwk, encrypted_private_key)
@@ -54,6 +59,7 @@ language plpgsql security definer set search_path = '' as $$
 declare
   handover timestamptz := now() + interval '10 minutes';
 begin
+  perform postern_private.lock_signing_keys();
   update postern_private.signing_keys k set signs_until = handover where k.id = old_id and k.signs_until is null;
 
   if not found then
@@ -65,6 +71,17 @@ begin
 
   perform postern_private.audit('signing_key.created', id, after => jsonb_build_object('replaces', old_id));
   return true;
+end $$;
+
+-- After a leak. The keys rest side by side under one secret, so all of them go, and the new one signs at once.
+create or replace function postern_private.revoke_signing_keys(id text, public_jwk jsonb, encrypted_private_key bytea)
+returns void
+language plpgsql as $$
+begin
+  perform postern_private.lock_signing_keys();
+  perform postern_private.audit('signing_key.revoked', k.id) from postern_private.signing_keys k;
+  delete from postern_private.signing_keys;
+  perform postern_private.offer_signing_key(id, public_jwk, encrypted_private_key, keys_seen => 0);
 end $$;
 
 create or replace function postern_private.drop_retired_signing_keys() returns void
