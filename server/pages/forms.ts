@@ -45,7 +45,7 @@ const WORDING: Record<string, Record<string, string>> = {
     invalid_token: "Deze link of code klopt niet, is verlopen of is al gebruikt.",
     password: "Dat wachtwoord voldoet niet aan de regels hieronder.",
     new_password: "Het nieuwe wachtwoord moet anders zijn dan het huidige, en aan de regels hieronder voldoen.",
-    invalid_credentials: "Het e-mailadres of het wachtwoord klopt niet.",
+    invalid_credentials: "Het e-mailadres of het wachtwoord klopt niet, of het adres is nog niet bevestigd.",
     wrong_password: "Het huidige wachtwoord klopt niet.",
     account_locked: "Te veel foute wachtwoorden. Probeer het over 30 minuten weer, of stel het wachtwoord opnieuw in.",
     sign_in_method_not_allowed: "Deze organisatie staat die manier van inloggen niet toe.",

@@ -90,8 +90,8 @@ describe.skipIf(!chromiumPath)("in Chromium", () => {
   });
 
   test.each([
-    ["en", "light", 1100, "The email address or the password is wrong."],
-    ["nl", "dark", 360, "Het e-mailadres of het wachtwoord klopt niet."],
+    ["en", "light", 1100, "The email address or the password is wrong"],
+    ["nl", "dark", 360, "Het e-mailadres of het wachtwoord klopt niet"],
   ])("every page is accessible, in %s and the %s scheme", async (locale, colorScheme, width, wrong) => {
     const page = await openPage({ locale, colorScheme, viewport: { width, height: 700 } });
     const { email, id, organizationId } = await withPassword((await db.organization()).owner);
@@ -114,7 +114,7 @@ describe.skipIf(!chromiumPath)("in Chromium", () => {
     await db.sql("select postern.require_password_change($1)", [id]);
     await page.goto(`${server.url}/auth/login?redirect_to=/auth/account`);
     await submit(page, { email, password: "a guess" });
-    expect(await page.getByRole("alert").textContent()).toBe(wrong);
+    expect(await page.getByRole("alert").textContent()).toContain(wrong);
     await check("login");
     await submit(page, { password: PASSWORD });
     await check("must-change");

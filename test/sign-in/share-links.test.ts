@@ -219,3 +219,15 @@ describe.skipIf(!chromiumPath)("in Chromium", () => {
     expect(faults).toEqual([]);
   });
 });
+
+test("a link ends when the owner of its sender's unverified inbox takes the account over", async () => {
+  const { sender, open } = await share();
+  await db.sql("update postern_public.emails set verified_at = null where principal_id = $1", [sender.id]);
+  await server.post("/auth/magic-link", { email: sender.email });
+  const { token } = await server.smtp.take(sender.email, /^Sign in/);
+  expect((await open()).status).toBe(200);
+
+  await server.post("/auth/magic-link/verify", { token });
+
+  expect((await open()).body.error.code).toBe("invalid_token");
+});

@@ -3,7 +3,7 @@ select postern_private.define_setting(
 );
 select postern_private.define_error(code, status, message)
 from (values
-  ('invalid_credentials', 401, 'The email address or the password is wrong.'),
+  ('invalid_credentials', 401, 'The email address or the password is wrong, or the address has yet to be verified.'),
   ('account_locked', 429, 'Too many wrong passwords. Try again in 30 minutes, or reset the password.')
 ) as errors (code, status, message);
 
@@ -77,11 +77,6 @@ begin
   update postern_private.password_failures f
   set failures = f.failures + 1, expires_at = now() + lockout
   where f.key = lockout_key;
-
-  delete from postern_private.password_failures f
-  where f.key in (
-    select old.key from postern_private.password_failures old where old.expires_at < now() limit 10 for update skip locked
-  );
 
   if principal_id is not null then
     perform postern_private.audit(

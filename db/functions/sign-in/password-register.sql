@@ -1,5 +1,5 @@
 select postern_private.define_setting(
-  'require_verified_email', 'false', 'true|false',
+  'require_verified_email', 'true', 'true|false',
   'Whether someone who registers with a password must verify the address before the password works.'
 );
 
@@ -80,6 +80,8 @@ begin
   delete from postern_public.emails e where e.principal_id = disown_account.principal_id and e.address <> proved_address;
 
   delete from postern_private.identities i where i.principal_id = disown_account.principal_id;
+  delete from postern_private.oauth_consents c where c.principal_id = disown_account.principal_id;
+  perform postern_private.end_share_link(l) from postern_public.share_links l where l.sender_id = disown_account.principal_id;
   perform postern_private.forget_factors(principal_id);
   perform postern_private.end_sessions(principal_id, 'address_proved');
   perform postern_private.revoke_key(k.id) from postern_public.api_keys k where k.principal_id = disown_account.principal_id;

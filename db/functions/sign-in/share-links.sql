@@ -102,6 +102,21 @@ end $$;
 comment on function postern_public.create_share_link is
   'Mails someone access to a row that you may share. It lasts 7 days by default, and 90 at most.';
 
+create or replace function postern_private.end_share_link(link postern_public.share_links) returns void
+language plpgsql as $$
+begin
+  update postern_public.share_links l set revoked_at = now() where l.id = link.id and l.revoked_at is null;
+
+  if found then
+    -- This also stops a mail that has yet to go out.
+    perform postern_private.consume_token(t.id)
+    from postern_private.tokens t
+    where t.subject = link.id::text and t.purpose = 'share_link';
+
+    perform postern_private.audit('share_link.revoked', link.id, organization_id => link.organization_id);
+  end if;
+end $$;
+
 create or replace function postern_public.revoke_share_link(share_link_id uuid) returns void
 language plpgsql security definer set search_path = '' as $$
 declare
@@ -119,15 +134,9 @@ begin
 
   if not found then
     perform postern_private.fail('not_found', 'There is no such share link.');
-  elsif link.revoked_at is null then
-    update postern_public.share_links l set revoked_at = now() where l.id = link.id;
-    -- This also stops a mail that has yet to go out.
-    perform postern_private.consume_token(t.id)
-    from postern_private.tokens t
-    where t.subject = link.id::text and t.purpose = 'share_link';
-
-    perform postern_private.audit('share_link.revoked', link.id, organization_id => link.organization_id);
   end if;
+
+  perform postern_private.end_share_link(link);
 end $$;
 
 comment on function postern_public.revoke_share_link is 'Ends a share link, and the access of whoever has opened it.';

@@ -31,6 +31,7 @@ const TEXT = {
     verifying: "You are about to verify",
     password: "The password that you registered with",
     verify: "Verify address",
+    wrongPassword: "That is not the password that you registered with.",
     notYou: "Did not register, or forgot the password?",
   },
   nl: {
@@ -46,6 +47,7 @@ const TEXT = {
     verifying: "Je bevestigt het adres",
     password: "Het wachtwoord waarmee je je registreerde",
     verify: "Adres bevestigen",
+    wrongPassword: "Dat is niet het wachtwoord waarmee je je hebt aangemeld.",
     notYou: "Niet zelf geregistreerd, of wachtwoord vergeten?",
   },
 };
@@ -87,11 +89,13 @@ export function showVerifyEmail(
 ): void {
   const request = response.req;
   const text = translate(request, TEXT);
+  // The address is not in doubt here.
+  const shown = error?.code === "invalid_credentials" ? { ...error, code: "", message: text.wrongPassword } : error;
   sendPage(response, {
     title: text.verifyTitle,
     body: html`
       <p class="muted">${text.verifying} <strong>${email}</strong>.</p>
-      ${errorNotice(request, error)}
+      ${errorNotice(request, shown)}
       <form method="post" action="${pathTo(request, "/auth/emails/verify")}">
         ${hidden("token", token)}
         ${asksPassword && [usernameField(email), currentPasswordField({ name: "password", label: text.password, error })]}
