@@ -62,9 +62,6 @@ language sql as $$
   update postern_private.sessions s
   set expires_at = now() + postern_private.session_lifetime()
   where s.id = renew_session.session_id;
-
-  delete from postern_private.refresh_tokens t where t.session_id = renew_session.session_id and t.expires_at <= now();
-  delete from postern_private.credentials c where c.session_id = renew_session.session_id and c.expires_at <= now();
 $$;
 
 create or replace function postern_private.refresh_session(refresh_token text) returns jsonb

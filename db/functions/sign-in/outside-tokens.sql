@@ -98,6 +98,5 @@ begin
   end if;
 
   update postern_private.sessions s set expires_at = greatest(session.expires_at, ends_at) where s.id = session.id;
-  delete from postern_private.credentials c where c.session_id = session.id and c.expires_at < now();
   perform postern_private.store_credential(session.id, 'outside', hash, ends_at);
 end $$;

@@ -29,9 +29,6 @@ begin
     caller_id := postern_private.enter_for_factors(credential);
   end if;
 
-  delete from postern_private.passkey_challenges c
-  where c.hash in (select old.hash from postern_private.passkey_challenges old where old.expires_at < now() for update skip locked);
-
   insert into postern_private.passkey_challenges (hash, purpose, session_id, expires_at)
   values (postern_private.digest(challenge), purpose, postern.session_id(), now() + interval '5 minutes');
 

@@ -38,9 +38,6 @@ begin
     perform postern_private.require_allowed_method(organization_id, 'oidc:' || chosen.key);
   end if;
 
-  delete from postern_private.provider_attempts a
-  where a.id in (select old.id from postern_private.provider_attempts old where old.expires_at < now() for update skip locked);
-
   insert into postern_private.provider_attempts (
     provider_id, organization_id, browser_hash, client_address, is_for_linking, redirect_to, expires_at
   )
