@@ -18,7 +18,6 @@ to postern_gateway;
 
 -- Steps of a sign-in, before there is a credential.
 grant execute on function
-  postern_private.issue_mfa_token,
   postern_private.lock_passkey,
   postern_private.sign_in_with_passkey
 to postern_gateway;

@@ -49,8 +49,8 @@ export async function completeVerification(
   const answer = await asGateway(request, async (client) => {
     const { session_id, needs_tokens } = await verify(client);
     if (wantsPage(request)) return undefined;
-    const tokens = needs_tokens ? await issueTokenPair(client, servicesOf(request).signer, session_id) : undefined;
-    return { ...tokens, next_step: await nextStep(client, tokens?.access_token ?? requireCredential(request)) };
+    if (needs_tokens) return issueTokenPair(client, servicesOf(request).signer, session_id);
+    return { next_step: await nextStep(client, requireCredential(request)) };
   });
   if (answer) response.json(answer);
   else await continueSignIn(request, response);

@@ -25,7 +25,7 @@ export const sendConfiguration: RequestHandler = async (request, response) => {
     introspection_endpoint: endpoint("introspect"),
     end_session_endpoint: endpoint("end-session"),
     scopes_supported: scopes,
-    claims_supported: ["sub", "auth_time", "sid", "email", "email_verified", "name", "locale", "organization"],
+    claims_supported: ["sub", "auth_time", "amr", "sid", "email", "email_verified", "name", "locale", "organization"],
     response_types_supported: ["code"],
     response_modes_supported: ["query"],
     grant_types_supported: ["authorization_code", "refresh_token", "client_credentials"],

@@ -10,7 +10,9 @@ export interface AccessToken {
 }
 
 export interface TokenPair extends AccessToken {
-  refresh_token: string;
+  /** Missing while the session owes its second factor. */
+  refresh_token?: string;
+  next_step?: string;
 }
 
 type Claims = JWTPayload & { iat: number; exp: number };
@@ -29,11 +31,13 @@ async function sign(
 }
 
 export async function issueTokenPair(client: Queryable, signer: Signer, sessionId: string): Promise<TokenPair> {
-  const { refresh_token, claims } = await call<{ refresh_token: string; claims: Claims }>(
+  const issued = await call<TokenPair | { refresh_token: string; claims: Claims }>(
     client,
     "postern_private.issue_token_pair",
     { session_id: sessionId },
   );
+  if (!("claims" in issued)) return issued;
+  const { refresh_token, claims } = issued;
   const { token, stored } = await sign(client, signer, claims);
   await call(client, "postern_private.store_credential", { session_id: sessionId, kind: "access", ...stored });
   return { ...token, refresh_token };

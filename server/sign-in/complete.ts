@@ -21,9 +21,8 @@ async function signInBrowser(request: Request, response: Response, open: Work<Op
     const opened = await open(client);
     const cookie = await call<{ value: string; expires_at: string }>(client, "postern_private.issue_cookie", {
       session_id: opened.session_id,
+      replaced_cookie: readSessionCookie(request, config) ?? null,
     });
-    // The cookie that is being replaced could never be signed out again.
-    await call(client, "postern_private.sign_out", { credential: readSessionCookie(request, config) ?? null });
     return { opened, cookie, step: await nextStep(client, cookie.value) };
   });
 
@@ -45,10 +44,7 @@ export async function completeSignIn(request: Request, response: Response, open:
   const { signer } = servicesOf(request);
   const answer = await asGateway(request, async (client) => {
     const { session_id } = await open(client);
-    const standIn = await call(client, "postern_private.issue_mfa_token", { session_id });
-    if (standIn) return standIn;
-    const tokens = await issueTokenPair(client, signer, session_id);
-    return { ...tokens, next_step: await nextStep(client, tokens.access_token) };
+    return issueTokenPair(client, signer, session_id);
   });
   response.json(answer);
 }

@@ -14,8 +14,7 @@ export const STEPS: Record<string, string> = {
 
 /** The code of the first step that the holder of this credential has yet to take. */
 export async function nextStep(client: Queryable, credential: string): Promise<string | undefined> {
-  const code = await call<string | null>(client, "postern_private.next_sign_in_step", { credential });
-  return code && code in STEPS ? code : undefined;
+  return (await call<string | null>(client, "postern_private.next_sign_in_step", { credential })) ?? undefined;
 }
 
 /** Where a browser goes on its way to `target`. */

@@ -73,6 +73,26 @@ test("a refresh replaces an expired access token, and keeps the session and the 
   });
 });
 
+test("a refresh is no activity, and its token names no tenant that refuses the session", async () => {
+  const acme = await db.organization();
+  const first = await signIn(acme.owner);
+  const ofSession = [first.sid];
+  await db.sql(
+    "update postern_private.session_activity set last_active_at = now() - interval '1 hour' where session_id = $1",
+    ofSession,
+  );
+  const activity = () => db.one("select * from postern_private.session_activity where session_id = $1", ofSession);
+  const before = await activity();
+
+  const { body: second } = await refresh(first);
+  expect([await activity(), decodeJwt(second.access_token).tenant_id]).toEqual([before, acme.id]);
+
+  await db.sql("insert into postern_private.guardrails (organization_id, session_idle_timeout_secs) values ($1, 600)", [
+    acme.id,
+  ]);
+  expect(decodeJwt((await refresh(second)).body.access_token)).not.toHaveProperty("tenant_id");
+});
+
 test("each refresh token lasts 30 days", async () => {
   let tokens = await signIn();
   const { sid } = tokens;

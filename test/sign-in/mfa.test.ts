@@ -1,3 +1,4 @@
+import { decodeJwt } from "jose";
 import { expect, test } from "vitest";
 import { fileDatabase } from "../support/database.ts";
 import { act, call, refused, superadmin } from "../support/functions.ts";
@@ -84,7 +85,7 @@ test("a right code clears the count of wrong ones", async () => {
   expect(await guess(await signIn(user))).toBe("400 invalid_mfa_code");
 });
 
-test("the first factor ends the other sessions, whose refresh tokens would still yield JWTs", async () => {
+test("the first factor ends the other sessions", async () => {
   const user = await db.user();
   const { refresh_token } = (await signIn(user)).body;
   const { session } = await enrolled(user);
@@ -153,6 +154,23 @@ test("an organization's requirement holds for live sessions at once, and spares 
   await v1(strict.owner, "PATCH ~/mfa-requirement", { require_mfa: false });
   expect((await session.http.request("DELETE", "/auth/mfa/totp")).status).toBe(204);
   expect(await hasMfa(session)).toBe(false);
+});
+
+test("someone who must still enrol gets no JWT, at sign-in or by refreshing, until they have", async () => {
+  const acme = await db.organization();
+  const member = await acme.add();
+  const early = await signIn(member);
+  const refresh = async ({ body }) => (await server.post("/auth/refresh", { refresh_token: body.refresh_token })).body;
+  expect(decodeJwt(early.body.access_token)).not.toHaveProperty("amr");
+
+  await act(acme.owner, "update_mfa_requirement", { require_mfa: true });
+  const late = await signIn(member);
+
+  for (const body of [late.body, await refresh(early)]) {
+    expect(body).toMatchObject({ access_token: expect.stringMatching(/^pst_/), next_step: "mfa_enrollment_required" });
+  }
+  await enrolTotp(late.http);
+  expect(decodeJwt((await refresh(late)).access_token)).toMatchObject({ tenant_id: acme.id, amr: ["mfa"] });
 });
 
 test("a role's requirement reaches those who inherit it, and nobody else", async () => {

@@ -62,6 +62,12 @@ begin
     and (reason in ('revoked', 'refresh_token_reused') or 'offline_access' <> all (g.scopes));
 end $$;
 
+-- Someone who signs in again in one browser keeps its apps, and can still end them by revoking that device.
+create or replace function postern_private.hand_over_grants(old_session_id uuid, new_session_id uuid) returns void
+language sql as $$
+  update postern_private.oauth_grants g set parent_session_id = new_session_id where g.parent_session_id = old_session_id;
+$$;
+
 create or replace function postern_private.app_token_lifetime() returns interval
 language sql immutable
 return interval '1 hour';

@@ -33,6 +33,7 @@ begin
         'aud', client.id,
         'sid', session_id,
         'nonce', nonce,
+        'amr', postern_private.amr_claim(caller),
         'auth_time', (select floor(extract(epoch from s.authenticated_at)) from postern_private.sessions s where s.id = session_id),
         'iat', issued_at,
         'exp', issued_at + lifetime
@@ -119,7 +120,6 @@ begin
     return postern_private.refusal('rate_limited', wait);
   end if;
 
-  delete from postern_private.credentials c where c.oauth_client_id = client.id and c.expires_at <= now();
   return postern_private.answer_grant(client, null, postern_private.narrow_scopes('{api}', parameters));
 end $$;
 

@@ -1,32 +1,26 @@
--- The server signs these claims, and then stores the JWT's hash. They hold no permissions, and the
--- tenant is a hint for third parties: the gate decides afresh on every request.
-create or replace function postern_private.access_claims(principal_id uuid, method text, authenticated_at timestamptz)
-returns jsonb
+-- How the caller signed in, as RFC 8176 says it, or null for a single factor.
+create or replace function postern_private.amr_claim(caller jsonb) returns jsonb
+language sql immutable
+return case when caller @> '{"mfa": true}' then '["mfa"]'::jsonb end;
+
+-- The server signs these claims, and then stores the JWT's hash. They hold no permissions, and say
+-- what the gate says of the caller now, for third parties: the gate decides afresh on every request.
+create or replace function postern_private.access_claims(caller jsonb, authenticated_at timestamptz) returns jsonb
 language plpgsql as $$
 declare
   issued_at bigint := floor(extract(epoch from now()));
   email postern_public.emails;
-  tenant_id uuid;
 begin
-  select * into email from postern_public.emails e where e.principal_id = access_claims.principal_id and e.is_primary;
-
-  select r.organization_id into tenant_id
-  from postern_private.member_rights r
-  join postern_public.organizations o on o.id = r.organization_id
-  left join postern_private.organization_choices c on c.principal_id = r.principal_id
-  where r.principal_id = access_claims.principal_id
-    and o.activated_at is not null
-    and o.suspended_at is null
-    and postern_private.allows_method(o.id, method)
-  order by r.organization_id = c.organization_id desc, r.joined_at
-  limit 1;
+  select * into email from postern_public.emails e where e.principal_id = (caller ->> 'principal_id')::uuid and e.is_primary;
 
   return jsonb_strip_nulls(jsonb_build_object(
-    'sub', principal_id,
+    'sub', caller -> 'principal_id',
+    'sid', caller -> 'session_id',
     'email', email.address,
     'email_verified', case when email.id is not null then email.verified_at is not null end,
-    'tenant_id', tenant_id,
-    'auth_strategy', method,
+    'tenant_id', caller -> 'organization_id',
+    'auth_strategy', caller -> 'method',
+    'amr', postern_private.amr_claim(caller),
     'auth_time', floor(extract(epoch from authenticated_at)),
     'jti', gen_random_uuid(),
     'iat', issued_at,
@@ -34,18 +28,39 @@ begin
   ));
 end $$;
 
+create or replace function postern_private.opaque_access_token(session_id uuid, kind text, seconds integer, next_step text)
+returns jsonb
+language plpgsql as $$
+begin
+  return jsonb_strip_nulls(jsonb_build_object(
+    'access_token', postern_private.issue_credential(session_id, kind, now() + make_interval(secs => seconds)),
+    'token_type', 'Bearer',
+    'expires_in', seconds,
+    'next_step', next_step
+  ));
+end $$;
+
+-- Other services trust a JWT by its signature, so only a session that the gate admits gets claims to sign.
+-- Any other gets an opaque token, and one that owes its second factor no refresh token either.
 create or replace function postern_private.issue_token_pair(session_id uuid) returns jsonb
 language plpgsql security definer set search_path = '' as $$
 declare
-  session postern_private.sessions;
+  caller jsonb := postern_private.preview_session(session_id);
+  step text := postern_private.step_owed(caller);
+  tokens jsonb;
 begin
-  select * into strict session from postern_private.sessions s where s.id = session_id;
+  if step = 'mfa_required' then
+    return postern_private.opaque_access_token(session_id, 'mfa', 600, step);
+  end if;
 
-  return jsonb_build_object(
-    'refresh_token', postern_private.issue_refresh_token(session_id, 'postern'),
-    'claims', postern_private.access_claims(session.principal_id, session.method, session.authenticated_at)
-      || jsonb_build_object('sid', session_id)
-  );
+  tokens := jsonb_build_object('refresh_token', postern_private.issue_refresh_token(session_id, 'postern'));
+  if caller ? 'refused' then
+    return tokens || postern_private.opaque_access_token(session_id, 'access', 3600, step);
+  end if;
+
+  return tokens || jsonb_build_object('claims', postern_private.access_claims(
+    caller, (select s.authenticated_at from postern_private.sessions s where s.id = session_id)
+  ));
 end $$;
 
 -- The claims of an access token that stands for an API key. It opens no session, so that whatever
@@ -66,13 +81,8 @@ begin
   perform from postern_public.api_keys k where k.id = key.api_key_id for share;
   perform postern_private.admit(api_key, null, postern_private.context() -> 'request');
 
-  delete from postern_private.credentials c where c.api_key_id = key.api_key_id and c.kind = 'access' and c.expires_at <= now();
-
-  claims := postern_private.access_claims(key.principal_id, 'api_key', now()) - 'tenant_id';
-  return claims || jsonb_strip_nulls(jsonb_build_object(
-    'tenant_id', postern.organization_id(),
-    'exp', least((claims ->> 'exp')::numeric, floor(extract(epoch from key.expires_at)))
-  ));
+  claims := postern_private.access_claims(postern_private.context(), now());
+  return claims || jsonb_build_object('exp', least((claims ->> 'exp')::numeric, floor(extract(epoch from key.expires_at))));
 end $$;
 
 create or replace function postern_private.store_key_token(api_key text, hash bytea, expires_at timestamptz) returns void

@@ -11,18 +11,27 @@ language sql security definer set search_path = '' as $$
   where s.id = store_credential.session_id;
 $$;
 
-create or replace function postern_private.issue_credential(session_id uuid, kind text) returns text
+create or replace function postern_private.issue_credential(session_id uuid, kind text, expires_at timestamptz default 'infinity')
+returns text
 language plpgsql as $$
 declare
   credential text := 'pst_' || postern_private.random_secret();
 begin
-  perform postern_private.store_credential(session_id, kind, postern_private.digest(credential));
+  perform postern_private.store_credential(session_id, kind, postern_private.digest(credential), expires_at);
   return credential;
 end $$;
 
-create or replace function postern_private.issue_cookie(session_id uuid) returns jsonb
-language sql security definer set search_path = '' as $$
-  select jsonb_build_object('value', postern_private.issue_credential(s.id, 'cookie'), 'expires_at', s.expires_at)
-  from postern_private.sessions s
-  where s.id = issue_cookie.session_id;
-$$;
+-- The cookie that this one replaces could never be signed out again, so its session ends here.
+create or replace function postern_private.issue_cookie(session_id uuid, replaced_cookie text) returns jsonb
+language plpgsql security definer set search_path = '' as $$
+declare
+  session postern_private.sessions := (select s from postern_private.sessions s where s.id = session_id);
+begin
+  perform postern_private.hand_over_grants(c.session_id, session.id)
+  from postern_private.credentials c
+  where c.hash = postern_private.digest(replaced_cookie) and c.principal_id = session.principal_id;
+
+  perform postern_private.sign_out(replaced_cookie);
+
+  return jsonb_build_object('value', postern_private.issue_credential(session.id, 'cookie'), 'expires_at', session.expires_at);
+end $$;

@@ -124,22 +124,6 @@ begin
   return jsonb_build_object('session_id', caller -> 'session_id', 'needs_tokens', caller ->> 'credential_kind' = 'mfa');
 end $$;
 
--- Other services trust our JWTs by their signature, so a session that owes a factor gets this in their place.
-create or replace function postern_private.issue_mfa_token(session_id uuid) returns jsonb
-language plpgsql security definer set search_path = '' as $$
-declare
-  token text := 'pst_' || postern_private.random_secret();
-begin
-  if exists (select from postern_private.mfa_sessions m where m.session_id = issue_mfa_token.session_id)
-    or not postern_private.has_second_factor((select s.principal_id from postern_private.sessions s where s.id = session_id))
-  then
-    return null;
-  end if;
-
-  perform postern_private.store_credential(session_id, 'mfa', postern_private.digest(token), now() + interval '10 minutes');
-  return jsonb_build_object('access_token', token, 'token_type', 'Bearer', 'expires_in', 600, 'next_step', 'mfa_required');
-end $$;
-
 -- Whoever owns the account hears of every change to the ways into it.
 create or replace function postern_private.report_method_change(action text, entity_id uuid, principal_id uuid) returns void
 language plpgsql as $$
@@ -155,7 +139,7 @@ declare
   caller_id uuid := postern.principal_id();
   is_first boolean := (select count(*) = 1 from postern_private.second_factors f where f.principal_id = caller_id);
 begin
-  -- Their refresh tokens would go on yielding JWTs without the factor.
+  -- Someone who adds a factor may fear that another has got in.
   if is_first then
     perform postern_private.end_sessions(caller_id, 'mfa_enabled', postern.session_id());
   end if;
