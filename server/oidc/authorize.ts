@@ -2,18 +2,20 @@ import { parse } from "node:querystring";
 import type { Request, RequestHandler, Response } from "express";
 import { call } from "../database/call.ts";
 import { readCredential } from "../http/credentials.ts";
+import { wantsPage } from "../http/errors.ts";
 import { asGateway } from "../http/gate.ts";
 import { fieldsOf, optionalText, refuseUnstorable, requiredText } from "../http/input.ts";
 import { isAllowedRedirect, pathTo, seeOther } from "../http/redirects.ts";
 import { servicesOf } from "../http/visit.ts";
 import { type Consent, showConsent } from "../pages/oidc/consent.ts";
+import { showRefusal } from "../pages/oidc/refusal.ts";
 import { pathThrough } from "../sign-in/steps.ts";
 import { readHint } from "./id-token-hint.ts";
 import { type Parameters, splitParameters } from "./parameters.ts";
-import { returnToApp } from "./return-to-app.ts";
+import { returnToApp, withAnswer } from "./return-to-app.ts";
 
 type Outcome =
-  | { next: "redirect"; answer: Parameters }
+  | { next: "redirect"; answer: Parameters; is_stranger?: boolean | null }
   | { next: "sign_in"; asked_at: string; organization: string | null }
   | { next: "step"; step: string }
   | ({ next: "consent" } & Consent);
@@ -47,7 +49,9 @@ async function proceed(response: Response, fields: Record<string, unknown>, deci
   switch (outcome.next) {
     case "redirect": {
       const answer = { ...outcome.answer, state: parameters.state, iss: servicesOf(request).config.url };
-      return returnToApp(response, parameters.redirect_uri as string, answer);
+      const target = withAnswer(parameters.redirect_uri as string, answer);
+      if (outcome.is_stranger && wantsPage(request)) return showRefusal(response, outcome.answer, target, parameters);
+      return returnToApp(response, target);
     }
     case "sign_in": {
       const redirect_to = pathTo(request, ROUTE, { ...parameters, asked_at: outcome.asked_at });

@@ -7,7 +7,7 @@ import { servicesOf } from "../http/visit.ts";
 import { showSignOut } from "../pages/sign-out.ts";
 import { readHint } from "./id-token-hint.ts";
 import { invalidRequest, readParameters } from "./parameters.ts";
-import { returnToApp } from "./return-to-app.ts";
+import { returnToApp, withAnswer } from "./return-to-app.ts";
 
 export function endSession({ isConfirmed }: { isConfirmed: boolean }): RequestHandler {
   return async (request, response) => {
@@ -32,7 +32,7 @@ export function endSession({ isConfirmed }: { isConfirmed: boolean }): RequestHa
 
     // A request from inside another site comes without the cookie, and must not drop it either.
     if (readSessionCookie(request, servicesOf(request).config)) clearSessionCookie(response);
-    if (post_logout_redirect_uri) returnToApp(response, post_logout_redirect_uri, { state });
+    if (post_logout_redirect_uri) returnToApp(response, withAnswer(post_logout_redirect_uri, { state }));
     else seeOther(response, pathTo(request, "/auth/sign-in"));
   };
 }

@@ -21,7 +21,10 @@ export const sendOauthError: ErrorRequestHandler = (cause, request, response, ne
   const { code, message } = beginRefusal(response, cause);
   const error = NAMES[code] ?? "invalid_request";
 
-  if (error === "invalid_token" || error === "insufficient_scope") {
+  if (error === "invalid_token" && !request.get("authorization") && !request.body?.access_token) {
+    // A request that tried no token is told only how to send one (RFC 6750, section 3.1).
+    response.setHeader("WWW-Authenticate", "Bearer");
+  } else if (error === "invalid_token" || error === "insufficient_scope") {
     response.setHeader("WWW-Authenticate", `Bearer error="${error}"`);
   } else if (error === "invalid_client" && request.get("authorization")) {
     response.setHeader("WWW-Authenticate", 'Basic realm="OAuth clients", error="invalid_client"');

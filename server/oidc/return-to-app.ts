@@ -8,13 +8,16 @@ function comesFromOurPage(request: Request): boolean {
   return hasOurReferrer || request.get("sec-fetch-site") === "same-origin";
 }
 
+export function withAnswer(uri: string, answer: Record<string, string | undefined>): string {
+  const query = new URLSearchParams(Object.entries(answer).filter((entry): entry is [string, string] => !!entry[1]));
+  return query.size > 0 ? `${uri}${uri.includes("?") ? "&" : "?"}${query}` : uri;
+}
+
 /**
  * Sends the browser to an address that SQL has found registered. Browsers hold every redirect after one of
  * our forms to its `form-action`, the app's own redirects too, so there a page ends the chain and moves on.
  */
-export function returnToApp(response: Response, uri: string, answer: Record<string, string | undefined>): void {
-  const query = new URLSearchParams(Object.entries(answer).filter((entry): entry is [string, string] => !!entry[1]));
-  const target = query.size > 0 ? `${uri}${uri.includes("?") ? "&" : "?"}${query}` : uri;
+export function returnToApp(response: Response, target: string): void {
   if (comesFromOurPage(response.req)) showLeaving(response, target);
   else seeOther(response, target);
 }

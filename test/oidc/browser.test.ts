@@ -77,5 +77,10 @@ describe.skipIf(!chromiumPath)("in Chromium", () => {
     await page.getByRole("button", { name: disconnect }).click();
     await page.getByRole("status").waitFor();
     expect(await page.getByText("<b>Wiki</b>").count()).toBe(0);
+
+    await page.goto(server.url + (await register(await db.organization())).authorizePath());
+    expect(await accessibilityFaults(page, `not-a-member-${locale}`)).toEqual([]);
+    await page.locator(".aside a").click();
+    expect(new URL(page.url()).pathname).toBe("/auth/sign-in");
   });
 });

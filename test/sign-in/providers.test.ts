@@ -1,3 +1,4 @@
+import { decodeJwt } from "jose";
 import { expect, test } from "vitest";
 import { createKeyring } from "../../server/keyring.ts";
 import { accessibilityFaults, chromiumPath, fileBrowser } from "../support/browser.ts";
@@ -6,6 +7,7 @@ import { fileDatabase } from "../support/database.ts";
 import { act, call, refused, superadmin } from "../support/functions.ts";
 import { cookieOf } from "../support/http.ts";
 import { enrolTotp } from "../support/mfa.ts";
+import { answerOf, CALLBACK, oidcSteps } from "../support/oidc.ts";
 import { fileProvider } from "../support/provider.ts";
 import { fileServer, SECRET, testServer } from "../support/server.ts";
 import { data, refusal, v1Client } from "../support/v1.ts";
@@ -127,6 +129,7 @@ test("a tenant's provider vouches for no address, and its sessions work in that 
   const member = await acme.add();
   await other.add("admin", member);
   await db.sql("select postern.grant_superadmin($1)", [member.email]);
+  await call(member, "switch_organization", { organization_id: other.id });
   expect(await refusal(signIn(person(), "acme.sso"))).toBe("409 identity_not_linked");
 
   const who = person();
@@ -135,11 +138,18 @@ test("a tenant's provider vouches for no address, and its sessions work in that 
   const session = db.actor((await server.post("/auth/refresh", { refresh_token })).body.access_token);
 
   expect(await session.value("select postern.organization_id()")).toBe(acme.id);
+  expect(decodeJwt(session.token).tenant_id).toBe(acme.id);
   await refused(session.in(other).sql("select"), "forbidden");
   await refused(call(session, "create_api_key", { name: "escape" }), "forbidden");
   await refused(call(session, "superadmins"), "forbidden");
   expect(await refusal(server.as(session).post("/auth/mfa/totp", {}))).toBe("403 forbidden");
   expect((await server.as(session).page("/")).status).toBe(200);
+
+  const portal = await oidcSteps(server).connect(
+    await call(root, "create_oauth_client", { app_name: "Portal", app_type: "web", redirect_uris: [CALLBACK] }),
+  );
+  expect(answerOf(await portal.authorize(server.as(session), { prompt: "none" })).error).toBe("login_required");
+  expect((await portal.signIn(server.as(session), "openid organization")).claims().organization.id).toBe(acme.id);
 
   expect(await refusal(v1(await acme.add("admin"), "DELETE ~/providers/sso"))).toBe("403 forbidden");
   await data(v1(acme.owner, "DELETE ~/providers/sso"));

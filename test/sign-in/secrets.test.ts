@@ -4,6 +4,7 @@ import { fileDatabase } from "../support/database.ts";
 import { superadmin } from "../support/functions.ts";
 import { cookieOf } from "../support/http.ts";
 import { enrolTotp, totpCode } from "../support/mfa.ts";
+import { answerOf, oidcSteps, refresh } from "../support/oidc.ts";
 import { fileListener, fileProvider } from "../support/provider.ts";
 import { fileServer, SECRET } from "../support/server.ts";
 import { data, v1Client } from "../support/v1.ts";
@@ -123,6 +124,15 @@ const FLOWS = {
       .sign(issuerKeys.privateKey);
     secrets.push(token);
     await data(v1({ token }, "GET /me"));
+  },
+
+  async "an app"(secrets) {
+    const acme = await db.organization();
+    const app = await oidcSteps(server).register(acme);
+    const { code } = answerOf(await app.authorize(server.as(acme.owner), { scope: "openid offline_access" }));
+    const tokens = signedIn(secrets, await app.redeem(code));
+    signedIn(secrets, await refresh(app, tokens));
+    secrets.push(app.client_secret, code, tokens.id_token);
   },
 
   async "keys, invitations, share links, impersonation and the vault"(secrets) {

@@ -3,6 +3,18 @@ import { data, v1Client } from "./v1.ts";
 
 export const CALLBACK = "http://127.0.0.1:9/callback";
 export const SIGNED_OUT = "http://127.0.0.1:9/bye";
+export const EVERYTHING = "openid email profile organization offline_access api";
+export const CHALLENGE = {
+  code_challenge: "E9Melhoa2OwvFrEMTJguCHaoeK1t8URWbuGJSstw-cM",
+  code_challenge_method: "S256",
+};
+export const VERIFIER = "dBjftJeZ4CVP-mB92K27uhbUJU1p1r_wW1gFWFOEjXk";
+
+/** An answer's status and OAuth error, as one string. */
+export const outcome = ({ status, body }) => `${status} ${body?.error ?? "ok"}`;
+export const refresh = (app, { refresh_token }, extra) =>
+  app.post("token", { grant_type: "refresh_token", refresh_token, ...extra });
+export const newCode = async ({ app, browser }, extra) => answerOf(await app.authorize(browser, extra)).code;
 
 const fieldOf = (page, name) =>
   new RegExp(`name="${name}" value="([^"]*)"`).exec(page.text)[1].replaceAll("&#x3D;", "=").replaceAll("&amp;", "&");

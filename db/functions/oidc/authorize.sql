@@ -56,6 +56,55 @@ language sql stable as $$
   where s.id = session_id;
 $$;
 
+create or replace function postern_private.ask_to_sign_in(client postern_private.oauth_clients, parameters jsonb, caller jsonb)
+returns jsonb
+language sql stable as $$
+  select case
+    when 'none' = any (postern_private.split_words(parameters ->> 'prompt'))
+      then postern_private.oauth_error('login_required', 'The person has to sign in.')
+    else jsonb_build_object(
+      'next', 'sign_in',
+      'asked_at', extract(epoch from now())::text,
+      'organization', postern_private.branding(coalesce(client.organization_id, (caller ->> 'home_id')::uuid)) ->> 'slug'
+    )
+  end;
+$$;
+
+-- What follows when the gate refuses the browser.
+create or replace function postern_private.answer_refusal(client postern_private.oauth_clients, parameters jsonb, refusal jsonb)
+returns jsonb
+language sql stable as $$
+  select case
+    when code in ('unauthorized', 'sign_in_method_not_allowed', 'session_too_old', 'session_idle', 'too_many_sessions')
+      -- Another account may fare better.
+      or (prompts && '{login,select_account}' and not parameters ? 'asked_at')
+      then postern_private.ask_to_sign_in(client, parameters, refusal)
+    when postern_private.step_owed(refusal) is null then postern_private.oauth_error('access_denied', code)
+    when 'none' = any (prompts) then postern_private.oauth_error('interaction_required', code)
+    else jsonb_build_object('next', 'step', 'step', code)
+  end
+  from jsonb_extract_path_text(refusal, 'refused') as code, postern_private.split_words(parameters ->> 'prompt') as prompts;
+$$;
+
+-- The gate's answer for the browser. Only a person's own session authorizes an app.
+create or replace function postern_private.authorizing_caller(client postern_private.oauth_clients, credential text) returns jsonb
+language plpgsql as $$
+declare
+  caller jsonb := postern_private.try_gate(coalesce(credential, ''), client.organization_id);
+begin
+  if not caller ? 'refused' and (
+    not caller ? 'session_id'
+    or caller ->> 'principal_kind' <> 'human'
+    or caller ->> 'credential_kind' not in ('cookie', 'access', 'bearer')
+    -- A superadmin passes the gate for any organization, without being a member.
+    or (client.organization_id is not null and not caller ? 'organization_id')
+  ) then
+    return postern_private.refusal('forbidden');
+  end if;
+
+  return caller;
+end $$;
+
 -- What stands between this caller and a code, consent apart, or null.
 create or replace function postern_private.authorization_obstacle(
   client postern_private.oauth_clients,
@@ -63,42 +112,38 @@ create or replace function postern_private.authorization_obstacle(
   caller jsonb,
   hinted_subject text
 ) returns jsonb
-language plpgsql stable as $$
-declare
-  refused text := caller ->> 'refused';
-  is_silent boolean := 'none' = any (postern_private.split_words(parameters ->> 'prompt'));
-  is_someone_else boolean := hinted_subject <> caller ->> 'principal_id';
-begin
-  if refused in ('mfa_required', 'mfa_enrollment_required', 'terms_not_accepted', 'must_change_password') then
-    return case
-      when is_silent then postern_private.oauth_error('interaction_required', refused)
-      else jsonb_build_object('next', 'step', 'step', refused)
-    end;
-  elsif refused not in ('unauthorized', 'sign_in_method_not_allowed', 'session_too_old', 'session_idle', 'too_many_sessions') then
-    return postern_private.oauth_error('access_denied', refused);
-  elsif refused is null and (
-    not caller ? 'session_id'
-    or caller ->> 'principal_kind' <> 'human'
-    or caller ->> 'credential_kind' not in ('cookie', 'access', 'bearer')
-    -- A superadmin passes the gate for any organization, without being a member.
-    or (client.organization_id is not null and not caller ? 'organization_id')
-  ) then
-    return postern_private.oauth_error('access_denied', 'forbidden');
-  elsif refused is null
-    and is_someone_else is not true
-    and not postern_private.needs_new_sign_in((caller ->> 'session_id')::uuid, parameters)
-  then
-    return null;
-  elsif is_silent or (is_someone_else and parameters ? 'asked_at') then
-    return postern_private.oauth_error('login_required', 'The person has to sign in.');
-  end if;
+language sql stable as $$
+  select case
+    when caller ? 'refused' then postern_private.answer_refusal(client, parameters, caller)
+    when hinted_subject <> caller ->> 'principal_id' and parameters ? 'asked_at'
+      then postern_private.oauth_error('login_required', 'Someone else has signed in.')
+    when hinted_subject <> caller ->> 'principal_id'
+      or postern_private.needs_new_sign_in((caller ->> 'session_id')::uuid, parameters)
+      -- A tenant's provider speaks for that tenant only. An app of the platform that is not told which
+      -- would take its word for the whole person.
+      or (
+        client.organization_id is null
+        and caller ? 'bound_organization_id'
+        and 'organization' <> all (postern_private.split_words(parameters ->> 'scope'))
+      )
+      then postern_private.ask_to_sign_in(client, parameters, caller)
+  end;
+$$;
 
-  return jsonb_build_object(
-    'next', 'sign_in',
-    'asked_at', extract(epoch from now())::text,
-    'organization', postern_private.branding(
-      coalesce(client.organization_id, (caller ->> 'home_id')::uuid)
-    ) ->> 'slug'
+-- Any program on a device can claim a loopback port or a scheme, and so pass for the app that was
+-- allowed before (RFC 8252, section 8.6).
+create or replace function postern_private.needs_consent(
+  client postern_private.oauth_clients,
+  parameters jsonb,
+  principal_id uuid,
+  scopes text[]
+) returns boolean
+language plpgsql stable as $$
+begin
+  return not client.is_first_party and (
+    'consent' = any (postern_private.split_words(parameters ->> 'prompt'))
+    or (client.app_type = 'native' and not starts_with(parameters ->> 'redirect_uri', 'https:'))
+    or not postern_private.has_consented(principal_id, client.id, scopes)
   );
 end $$;
 
@@ -112,15 +157,6 @@ language plpgsql as $$
 declare
   code text := postern_private.random_secret();
 begin
-  -- A used code is kept for a day, to recognize a replay by.
-  delete from postern_private.oauth_codes c
-  where c.hash in (
-    select old.hash
-    from postern_private.oauth_codes old
-    where old.client_id = client.id and old.expires_at < now() - interval '1 day'
-    for update skip locked
-  );
-
   insert into postern_private.oauth_codes (
     hash, client_id, parent_session_id, organization_id, redirect_uri, scopes, nonce, code_challenge, expires_at
   )
@@ -162,24 +198,28 @@ begin
     perform postern_private.fail('invalid_request', 'redirect_uri is missing, or is not registered for this client.');
   end if;
 
-  obstacle := postern_private.authorization_problem(client, parameters);
-  if obstacle is not null then
-    return obstacle;
-  elsif decision @> '{"is_allowed": false}' then
-    return postern_private.oauth_error('access_denied', 'The person declined.');
-  end if;
-
-  caller := postern_private.try_gate(coalesce(credential, ''), client.organization_id);
+  caller := postern_private.authorizing_caller(client, credential);
   caller_id := caller ->> 'principal_id';
-  obstacle := postern_private.authorization_obstacle(client, parameters, caller, hinted_subject);
+  obstacle := coalesce(
+    postern_private.authorization_problem(client, parameters),
+    case when decision @> '{"is_allowed": false}' then postern_private.oauth_error('access_denied', 'The person declined.') end,
+    postern_private.authorization_obstacle(client, parameters, caller, hinted_subject)
+  );
+
   if obstacle is not null then
-    return obstacle;
+    -- Anyone who founds an organization can register a redirect, so a stranger to it is shown where
+    -- an error would take them (RFC 9700, section 4.11.2).
+    return obstacle || jsonb_build_object(
+      'is_stranger',
+      client.organization_id is not null and not client.is_first_party and 'none' <> all (prompts)
+        and caller ->> 'refused' in ('unauthorized', 'forbidden')
+    );
   end if;
 
   -- A decision counts for the account that the page showed, and not for one that has signed in since.
-  if (decision ->> 'principal_id' = caller_id::text) is not true and not client.is_first_party and (
-    'consent' = any (prompts) or not postern_private.has_consented(caller_id, client.id, scopes)
-  ) then
+  if (decision ->> 'principal_id' = caller_id::text) is not true
+    and postern_private.needs_consent(client, parameters, caller_id, scopes)
+  then
     if 'none' = any (prompts) then
       return postern_private.oauth_error('consent_required', 'The person has not allowed this.');
     end if;
@@ -190,7 +230,7 @@ begin
       'publisher', (select o.name from postern_public.organizations o where o.id = client.organization_id),
       'scopes', scopes,
       'principal_id', caller_id,
-      'email', (select e.address from postern_public.emails e where e.principal_id = caller_id and e.is_primary)
+      'email', postern_private.primary_address(caller_id)
     );
   elsif postern_private.count_attempt('oauth code', caller_id::text, 120, interval '1 minute') is not null then
     return postern_private.oauth_error('temporarily_unavailable', 'rate_limited');

@@ -4,6 +4,7 @@ import { hidden } from "../forms.ts";
 import { html } from "../html.ts";
 import { translate } from "../language.ts";
 import { sendPage } from "../layout.ts";
+import { destinationOf, otherAccountLink } from "./app-request.ts";
 import { describeScopes } from "./scopes.ts";
 
 export interface Consent {
@@ -25,7 +26,6 @@ const TEXT = {
     later: "You can disconnect the app on your account page.",
     allow: "Allow",
     deny: "Cancel",
-    otherAccount: "Use another account",
   },
   nl: {
     title: (app: string) => `Doorgaan naar ${app}?`,
@@ -36,16 +36,12 @@ const TEXT = {
     later: "Je kunt de app ontkoppelen op je accountpagina.",
     allow: "Toestaan",
     deny: "Annuleren",
-    otherAccount: "Gebruik een ander account",
   },
 };
 
 export function showConsent(response: Response, consent: Consent, parameters: Record<string, string>): void {
   const request = response.req;
   const text = translate(request, TEXT);
-  // Anyone can choose an app's name. Its address is what tells it from an imitation.
-  const destination = parameters.redirect_uri?.replace(/^https?:\/\/([^/?]+).*|^([^:]+:).*/, "$1$2");
-  const again = { ...parameters, prompt: "login consent", asked_at: null, login_hint: null };
   sendPage(response, {
     title: text.title(consent.app_name),
     body: html`
@@ -55,12 +51,12 @@ export function showConsent(response: Response, consent: Consent, parameters: Re
       </p>
       <p>${text.wants}</p>
       <ul>${describeScopes(request, consent.scopes).map((line) => html`<li>${line}</li>`)}</ul>
-      <p class="muted">${text.destination} <strong>${destination}</strong>. ${text.later}</p>
+      <p class="muted">${text.destination} <strong>${destinationOf(parameters)}</strong>. ${text.later}</p>
       <form method="post" action="${pathTo(request, "/auth/consent")}">
         ${hidden("request", String(new URLSearchParams(parameters)))} ${hidden("principal_id", consent.principal_id)}
         <button name="decision" value="allow">${text.allow}</button>
         <button name="decision" value="deny" class="secondary">${text.deny}</button>
       </form>
-      <p class="aside"><a href="${pathTo(request, "/v1/oidc/authorize", again)}">${text.otherAccount}</a></p>`,
+      ${otherAccountLink(request, parameters)}`,
   });
 }
