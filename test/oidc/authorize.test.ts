@@ -50,6 +50,17 @@ test("the ID token and userinfo say the same of the person, and only what the sc
   expect((await withToken(tokens).get("/v1/oidc/userinfo")).body.email_verified).toBe(false);
 });
 
+test("scopes come in any order, and a request that needs no sign-in keeps auth_time", async () => {
+  const { app, browser, person } = shared;
+  const first = await app.signIn(browser, "email openid", { claims: '{"userinfo": {"name": {"essential": true}}}' });
+  expect([first.scope, first.claims().email]).toEqual(["openid email", person.email]);
+
+  for (const extra of [{ prompt: "none" }, { max_age: "10000" }, { display: "page" }]) {
+    const { sub, auth_time } = (await app.signIn(browser, "openid", extra)).claims();
+    expect([sub, auth_time]).toEqual([person.id, first.claims().auth_time]);
+  }
+});
+
 test("a secret goes in the body or in a Basic header, encoded or not, and never in both", async () => {
   const { app, browser, person } = shared;
   const basic = await connect(app, openid.ClientSecretBasic(app.client_secret));
