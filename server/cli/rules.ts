@@ -10,6 +10,7 @@ type Row = Record<string, unknown>;
 interface Options {
   as?: string;
   organization?: string;
+  changes?: string;
   json?: boolean;
 }
 
@@ -39,8 +40,8 @@ function judge(table: string, action: string, key: string | undefined, options: 
   return withDatabase(async (pool) => {
     const principalId = await findPrincipal(pool, options.as);
     const organizationId = options.organization && (await findOrganization(pool, options.organization));
-    const values = [table, action, key, principalId, organizationId];
-    return (await pool.query("select * from postern.explain($1, $2, $3::text, $4, $5)", values)).rows;
+    const values = [table, action, key, principalId, organizationId, options.changes];
+    return (await pool.query("select * from postern.explain($1, $2, $3::text, $4, $5, $6)", values)).rows;
   });
 }
 
@@ -88,13 +89,14 @@ export function addRuleCommands(program: Command): void {
     program.command(name).description(description).option("--json", "print JSON");
   const aboutRow = (name: string, description: string): Command =>
     command(name, description)
-      .argument("<TABLE>", "a protected table, such as app.posts")
-      .argument("<ACTION>", "read, list, detail, create, update, delete or share")
+      .argument("<TABLE>", "a protected table, such as app.posts, or postern_public.content_nodes")
+      .argument("<ACTION>", "read, list, detail, create, update, delete or share; for a node, one of its operations")
       .argument("[KEY]", "the row's primary key, or a JSON object of a key's columns; for create, of the new values");
   const aboutCaller = (name: string, description: string): Command =>
     aboutRow(name, description)
       .option("--as <EMAIL>", "the principal, by address or id; by default, an anonymous caller")
-      .option("--organization <SLUG>", "the organization to act in; by default, the row's");
+      .option("--organization <SLUG>", "the organization to act in; by default, the row's")
+      .option("--changes <JSON>", "for update, an object of the new values, so that the result is judged too");
 
   aboutCaller("explain", "show each rule's verdict on a row, and the part that decided it").action(explain);
   aboutCaller("can", "say whether someone may act on a row").action(can);

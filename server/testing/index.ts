@@ -24,7 +24,8 @@ export interface Caller {
   sql: Sql;
   /** Whether one statement reaches a row without being refused. It is always rolled back. */
   tries(text: string, values?: unknown[]): Promise<boolean>;
-  can(table: string, action: string, key?: unknown): Promise<boolean>;
+  /** For `update`, `changes` may hold the new values. */
+  can(table: string, action: string, key?: unknown, changes?: object): Promise<boolean>;
 }
 
 export interface TestUser extends Caller {
@@ -34,7 +35,7 @@ export interface TestUser extends Caller {
   token: string;
   /** The same person, acting in this organization. */
   in(organization: { id: string }): TestUser;
-  explain(table: string, action: string, key?: unknown): Promise<QueryResultRow[]>;
+  explain(table: string, action: string, key?: unknown, changes?: object): Promise<QueryResultRow[]>;
   /** Opens an impersonation, and gives the target as this user then acts for them. */
   impersonate(target: TestUser, reason: string): Promise<TestUser>;
 }
@@ -78,13 +79,13 @@ function caller(transaction: Transaction): Caller {
         await client.query("rollback to attempt");
         return reached;
       }),
-    can: async (...[table, action, key]) =>
-      (await sql("select postern.can($1, $2, $3::text)", [table, action, key]))[0]?.can,
+    can: async (...[table, action, key, changes]) =>
+      (await sql("select postern.can($1, $2, $3::text, $4)", [table, action, key, changes]))[0]?.can,
   };
 }
 
 function testUser(pool: Pool, person: Pick<TestUser, "id" | "email" | "token">, organizationId?: string): TestUser {
-  const explanation = "select * from postern.explain($1, $2, $3::text, $4, $5)";
+  const explanation = "select * from postern.explain($1, $2, $3::text, $4, $5, $6)";
   const self = caller((work) => withPrincipal(pool, person.token, work, { organizationId }));
   return {
     ...person,
@@ -95,8 +96,8 @@ function testUser(pool: Pool, person: Pick<TestUser, "id" | "email" | "token">, 
       return testUser(pool, { id, email, token: opened?.session_token });
     },
     in: (organization) => testUser(pool, person, organization.id),
-    explain: async (table, action, key) =>
-      (await pool.query(explanation, [table, action, key, person.id, organizationId])).rows,
+    explain: async (...[table, action, key, changes]) =>
+      (await pool.query(explanation, [table, action, key, person.id, organizationId, changes])).rows,
   };
 }
 

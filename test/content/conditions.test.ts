@@ -37,6 +37,7 @@ test.each([
   ["node.name.endsWith('er') && node.workspace == 'content' && node.node_type == 'page'", ["/stranger"]],
   ["auth.email.endsWith('@example.test') && auth.organization.slug.startsWith('org')", EVERY],
   ["hasPermission('audit_log.view_org') || !hasRole('x', 'authenticated_user')", []],
+  ["auth.mfa && !auth.is_impersonated", EVERY],
   ["node.status == null", ["/stranger"]],
   ["node.missing == node.status", []],
   ["!(node.missing == 1)", []],

@@ -173,3 +173,41 @@ test("can and explain judge nodes, and name the grant and the part that decided"
   await refused(explain(globex.owner), "not_found");
   await refused(explain(ada), "forbidden");
 });
+
+test("who_can lists those who may act on a node, for the admins of its organization", async () => {
+  const [acme, globex] = [await site(db), await site(db)];
+  const { "/a": node } = await acme.plant("/a");
+  const [editor, reader] = [await acme.holder(grant("**", ALL)), await acme.holder(grant("**"))];
+  const who = (asker, action) =>
+    asker.column("select principal_id from postern.who_can('postern_public.content_nodes', $1, $2::uuid)", [
+      action,
+      node,
+    ]);
+
+  expect(await who(db, "read")).toEqual([acme.owner.id, editor.id, reader.id].sort());
+  expect(await who(acme.owner, "translate")).toEqual([acme.owner.id, editor.id].sort());
+  await refused(who(globex.owner, "read"), "not_found");
+});
+
+test("can refuses what the functions would, although a grant allows the operation", async () => {
+  const acme = await site(db);
+  const ids = await acme.plant("/a", "/a/kept", "/b");
+  await act(acme.owner, "update_workspace", { workspace: "content", node_types: ["page"] });
+  const ada = await acme.holder(grant("*", ALL, { except_fields: ["pin"], condition: "node.status == null" }));
+  const can = (action, key, changes) =>
+    ada.value("select postern_public.can('content_nodes', $1, $2, $3)", [action, key, changes]);
+  const draft = { workspace: "content", path: "/c", node_type: "page" };
+
+  expect([await can("delete", ids["/b"]), await can("delete", ids["/a"])]).toEqual([true, false]);
+  expect([await can("create", draft), await can("create", { ...draft, node_type: "x" })]).toEqual([true, false]);
+  expect(await can("create", { ...draft, workspace: "missing" })).toBe(false);
+  expect(await can("update", ids["/b"], { title: "B" })).toBe(true);
+  expect(await can("update", ids["/b"], { status: "done" })).toBe(false);
+  expect(await can("translate", ids["/b"], { pin: 1 })).toBe(false);
+  expect(
+    await db.value(
+      "select decided_by from postern.explain('postern_public.content_nodes', 'delete', $1::uuid, $2) where name = 'result'",
+      [ids["/a"], ada.id],
+    ),
+  ).toBe("No grant lets you delete all that lies below this node.");
+});

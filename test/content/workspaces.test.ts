@@ -116,6 +116,10 @@ test("with the workspace users, members have their own home and see each other's
   await call(acme.owner, "relate_nodes", edge);
   await act(acme.owner, "remove_member", { principal_id: bob.id });
   expect(await propertiesAt(acme.owner, home)).toEqual({ phone: "1" });
+
+  await db.sql("select postern.erase_user($1)", [bob.id]);
+  expect((await paths(acme.owner)).filter((path) => path.startsWith(home))).toEqual([]);
+  expect(await acme.owner.sql("select from postern_public.relationships")).toEqual([]);
 });
 
 test("anonymous access is off until it is enabled, per workspace and interface", async () => {

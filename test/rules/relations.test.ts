@@ -1,4 +1,5 @@
 import { expect, test } from "vitest";
+import { audited } from "../support/functions.ts";
 import { ruleWorld } from "./world.ts";
 
 const { db, acme, globex, ada, bob, only, idsOf, matches, fill } = await ruleWorld(`
@@ -151,4 +152,17 @@ test("only a manager adds relationships, in their own organization, and members 
   const count = (who) => who.value("select count(*)::integer from postern_public.relationships");
 
   expect([await count(acme.owner), await count(ada), await count(bob)]).toEqual([5, 3, 0]);
+});
+
+test("each relationship that is added or removed is audited", async () => {
+  const edge = { type: "MENTORS", target_id: bob.id };
+  const entries = await audited(db, async () => {
+    await relate(acme.owner, acme, ada.id, edge.type, bob.id);
+    await acme.owner.sql("delete from postern_public.relationships where type = $1", [edge.type]);
+  });
+
+  expect(entries).toEqual([
+    { action: "relationship.created", before: null, after: edge },
+    { action: "relationship.deleted", before: edge, after: null },
+  ]);
 });

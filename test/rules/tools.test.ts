@@ -1,5 +1,6 @@
 import { execFile } from "node:child_process";
 import { describe, expect, test } from "vitest";
+import { act, refused } from "../support/functions.ts";
 import { ruleWorld } from "./world.ts";
 
 const { db, acme, globex, ada, bob } = await ruleWorld(`
@@ -61,6 +62,14 @@ describe("explain", () => {
     });
   });
 
+  test("takes a principal to have signed in as the organization asks", async () => {
+    const strict = await db.organization();
+    const key = { organization_id: strict.id };
+    await act(strict.owner, "update_sign_in_policy", { allowed_methods: ["passkey"] });
+
+    expect((await explain(db, "create", key, strict.owner))[0]).toMatchObject({ allowed: true, verdict: true });
+  });
+
   test("takes a key of several columns, and shows a restrictive node as what it requires", async () => {
     expect((await explain(db, "read", { a: 1, b: "x" }, ada, "app.pairs"))[2]).toMatchObject({
       effect: "require",
@@ -101,6 +110,100 @@ test.each([
   const can = (who) => who.value("select postern.can('app.posts', $1, $2::text)", [action, key]);
 
   expect([await can(ada), await can(bob)]).toEqual(expected);
+});
+
+describe("can and explain agree with what Postgres then does", async () => {
+  const world = await ruleWorld(`
+    create table app.bills (
+      id integer primary key, owner_id uuid, is_open boolean, amount integer, pin text, stamp text,
+      doubled integer generated always as (amount * 2) stored
+    );
+    insert into app.bills values (1, :ada, true, 5, 'a'), (2, :ada, false, 5, 'a'), (3, :bob, true, 7, 'a'), (4, :bob, true, 5, 'a');
+    select postern.protect('app.bills');
+    select postern.allow('app.bills', 'all', 'owner_id == auth.id', name => 'own');
+    select postern.deny('app.bills', 'create', 'doubled > 100');
+    select postern.deny('app.bills', 'post-update', 'amount < old.amount || doubled > 100', name => 'only_up');
+    select postern.deny_field('app.bills', 'pin', 'update', 'true');
+    revoke update on app.bills from postern_app;
+    grant update (owner_id, is_open, amount, pin) on app.bills to postern_app;
+    create policy still_open on app.bills as restrictive for update using (is_open) with check (amount <> 13);
+    create policy lucky on app.bills for all to postern_app using (amount = 7)`);
+  const can = (...values) =>
+    world.ada.value("select postern.can('app.bills', $1, $2::text, $3)", values.concat(null).slice(0, 3));
+  const lines = (...values) =>
+    world.db.sql("select * from postern.explain('app.bills', $2, $3::text, $1, changes => $4)", [
+      world.ada.id,
+      ...values,
+    ]);
+
+  const happens = (text, values) =>
+    world.ada.transaction(async (client) => {
+      await client.query("savepoint attempt");
+      const reached = await client.query(text, values).then(
+        ({ rowCount }) => rowCount > 0,
+        (error) => (["42501", "PT403"].includes(error.code) ? false : Promise.reject(error)),
+      );
+      await client.query("rollback to attempt");
+      return reached;
+    });
+
+  test.each([
+    [1, { amount: 6 }, true],
+    [1, { amount: 4 }, false],
+    [1, { amount: 13 }, false],
+    [1, { amount: 51 }, false],
+    [1, { owner_id: world.bob.id }, false],
+    [1, { pin: "a" }, true],
+    [1, { pin: "b" }, false],
+    [1, { stamp: "b" }, false],
+    [2, { is_open: true }, false],
+    [3, { is_open: false }, true],
+    [3, { amount: 8 }, false],
+    [4, { amount: 7 }, false],
+  ])("an update of row %i with %j: %s", async (id, changes, expected) => {
+    const [[column, value]] = Object.entries(changes);
+
+    expect([
+      await happens(`update app.bills set ${column} = $2 where id = $1`, [id, value]),
+      await can("update", id, changes),
+      (await lines("update", id, changes))[0].allowed,
+    ]).toEqual([expected, expected, expected]);
+  });
+
+  test("hand-written policies and generated columns count", async () => {
+    const bill = (amount) => ({ owner_id: world.ada.id, amount });
+
+    expect([await can("read", 3), await can("read", 4)]).toEqual([true, false]);
+    expect([await can("update", 1), await can("update", 2)]).toEqual([true, false]);
+    expect([await can("create", bill(50)), await can("create", bill(51))]).toEqual([true, false]);
+    expect(brief(await lines("update", 2, { amount: 4 })).slice(-4)).toEqual([
+      ["lucky", false, null],
+      ["still_open", false, null],
+      ["result", false, null],
+      ["only_up", true, "amount < old.amount"],
+    ]);
+  });
+
+  test("bad changes are refused, and tell nothing of a hidden row", async () => {
+    await refused(can("update", 1, { amuont: 1 }), "invalid_rule");
+    await refused(can("delete", 1, { amount: 1 }), "validation_error");
+    expect([await can("update", 4, { amount: "x" }), await can("update", 99, { amount: "x" })]).toEqual([false, false]);
+  });
+
+  test("a post-update rule that does not read the result counts without the changes", async () => {
+    await world.db.sql("select postern.deny('app.bills', 'post-update', 'old.amount == 7')");
+
+    expect([await can("update", 1), await can("update", 3)]).toEqual([true, false]);
+  });
+
+  test("a policy that the owner cannot judge for the caller is unknown, and so refuses", async () => {
+    expect(await can("delete", 1)).toBe(true);
+    await world.db.sql(`create policy many on app.bills as restrictive for delete
+      using ((select count(*) from postern_public.organizations) > 1)`);
+
+    expect([await happens("delete from app.bills where id = 1"), await can("delete", 1)]).toEqual([false, false]);
+    expect((await lines("delete", 1, null)).at(-1)).toMatchObject({ name: "many", effect: "require", verdict: null });
+  });
 });
 
 test("who_can lists those who may act on a row", async () => {

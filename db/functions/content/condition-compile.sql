@@ -4,8 +4,8 @@
 create or replace function postern_private.path_instruction(node jsonb) returns jsonb
 language plpgsql stable as $$
 declare
-  attributes constant text[] := '{id,user_id,local_user_id,home,email,kind,is_anonymous,is_staff,organization,
-    organization_id,roles,groups,permissions,claims}';
+  attributes constant text[] := '{id,user_id,local_user_id,home,email,kind,is_anonymous,is_staff,is_impersonated,mfa,
+    organization,organization_id,roles,groups,permissions,claims}';
   columns constant text[] := '{id,name,path,node_type,workspace,branch,owner_id,created_by,updated_by,created_at,updated_at}';
   steps text[] := array(
     select coalesce(step ->> 'name', step ->> 'index') from jsonb_array_elements(node -> 'steps') as step

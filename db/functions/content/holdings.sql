@@ -100,6 +100,8 @@ language sql stable as $$
     'kind', caller -> 'principal_kind',
     'is_anonymous', not caller ? 'principal_id',
     'is_staff', caller @> '{"is_staff": true}',
+    'is_impersonated', caller ? 'impersonation_id',
+    'mfa', caller @> '{"mfa": true}',
     'organization_id', caller -> 'organization_id',
     'roles', case when caller ? 'principal_id' then caller -> 'roles' || '["authenticated_user"]' else '["anonymous"]' end,
     'groups', coalesce(caller -> 'groups', '[]'),

@@ -75,3 +75,24 @@ create or replace trigger keep_homes
 after update of display_name on postern_public.principals
 for each row when (old.display_name is distinct from new.display_name)
 execute function postern_private.keep_homes();
+
+-- A home is personal, so it goes with its person's account, and so do the edges to it and to all below it.
+create or replace function postern_private.erase_homes() returns trigger
+language plpgsql security definer set search_path = '' as $$
+declare
+  home postern_private.nodes;
+begin
+  for home in select * from postern_private.nodes n where n.id = old.id loop
+    perform postern_private.remove_nodes(home.organization_id, home.id || array(
+      select n.id
+      from postern_private.nodes n
+      where (n.organization_id, n.workspace, n.branch) = (home.organization_id, home.workspace, home.branch)
+        and postern_private.is_below(n.path, home.path)
+    ));
+  end loop;
+  return null;
+end $$;
+
+create or replace trigger erase_homes
+after delete on postern_public.principals
+for each row execute function postern_private.erase_homes();

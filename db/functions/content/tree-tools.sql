@@ -1,4 +1,4 @@
--- What postern.can and postern.explain do when their table is postern_public.content_nodes.
+-- What postern.can, explain and who_can do when their table is postern_public.content_nodes.
 
 create or replace function postern_private.is_content(table_name regclass) returns boolean
 language sql stable
@@ -49,27 +49,51 @@ begin
   return case cardinality(matches) when 1 then matches[1] end;
 end $$;
 
-create or replace function postern_private.can_on_node(action text, key jsonb) returns boolean
+-- Why an operation that a grant allows would be refused all the same, or null. It asks what the functions that write ask.
+create or replace function postern_private.node_obstacle(operation text, node postern_private.nodes, changes jsonb)
+returns text
+language plpgsql stable as $$
+begin
+  case operation
+    when 'create' then
+      perform postern_private.require_creatable(node);
+    when 'update' then
+      perform postern_private.updated_node(node, changes);
+    when 'translate' then
+      perform postern_private.require_writable(postern_private.require_granted(operation, node), changes);
+    when 'delete' then
+      perform postern_private.require_removable(node || postern_private.descendants(node));
+    when 'relate', 'unrelate' then
+      perform postern_private.require_relatable(operation, node);
+  end case;
+  return null;
+exception when sqlstate 'PT400' or sqlstate 'PT403' or sqlstate 'PT404' or sqlstate 'PT409' then
+  return regexp_replace(sqlerrm, '^\w+: ', '');
+end $$;
+
+create or replace function postern_private.can_on_node(action text, key jsonb, changes jsonb default null) returns boolean
 language plpgsql stable as $$
 declare
   operation text := postern_private.require_operation(action);
   tenant_id uuid := postern_private.content_organization_id(postern_private.context());
   node postern_private.nodes;
-  filter postern_private.field_filter;
 begin
+  if changes is not null and operation not in ('update', 'translate') then
+    perform postern_private.fail_field('changes', 'can only go with update and translate');
+  end if;
+  changes := postern_private.require_properties(changes);
+
   if tenant_id is not null then
     node := postern_private.node_by_key(tenant_id, operation, key);
   end if;
-
-  if node.path is null then
+  if node.path is null or not postern_private.is_granted(postern_private.caller_access(operation), node) then
     return false;
   end if;
-  filter := postern_private.resolve(postern_private.caller_access(operation), node);
 
-  return filter.is_only is not null and case operation
-    when 'create' then postern_private.filter_properties(node.properties, filter) = node.properties
-    else postern_private.is_granted(postern_private.caller_access('read'), node)
-  end;
+  return operation = 'read' or (
+    (operation = 'create' or postern_private.is_granted(postern_private.caller_access('read'), node))
+    and postern_private.node_obstacle(operation, node, changes) is null
+  );
 end $$;
 
 create or replace function postern_public.content_nodes_can(node postern_public.content_nodes, action text)
@@ -81,14 +105,13 @@ $$;
 comment on function postern_public.content_nodes_can is
   'Whether you may `update`, `delete`, `translate`, `relate` or `unrelate` this node.';
 
--- The organization of a node that the caller may inspect. Any other node is like a missing one.
-create or replace function postern_private.inspect_node(organization_id uuid, operation text, key jsonb) returns uuid
+-- The organization of the node. One outside the given organization is like a missing one.
+create or replace function postern_private.inspect_node(organization_id uuid, action text, key jsonb) returns uuid
 language plpgsql stable as $$
 declare
-  inspected_id uuid := postern_private.inspected_organization_id();
-  node postern_private.nodes := postern_private.node_by_key(coalesce(inspected_id, organization_id), operation, key);
+  node postern_private.nodes := postern_private.node_by_key(organization_id, postern_private.require_operation(action), key);
 begin
-  if node.path is null or organization_id <> inspected_id then
+  if node.path is null then
     perform postern_private.fail('not_found');
   end if;
   return node.organization_id;
@@ -112,62 +135,42 @@ begin
 end $$;
 
 -- A line for each grant that matches the node. One that a more specific grant overrules has the effect "outranked".
-create or replace function postern_private.explain_node(action text, key jsonb, principal_id uuid, organization_id uuid)
-returns table (
-  allowed boolean, name text, effect text, column_name text, rule text, verdict boolean, decided_by text, span integer[]
-)
+create or replace function postern_private.explain_node(
+  organization_id uuid, action text, key jsonb, changes jsonb, refusal text
+) returns setof postern_private.verdict
 language plpgsql as $$
 declare
   operation text := postern_private.require_operation(action);
-  tenant_id uuid := postern_private.inspect_node(organization_id, operation, key);
-  own_context text := coalesce(current_setting('postern.context', true), '');
-  own_visit text := coalesce(current_setting('postern.visited_organization_id', true), '');
-  access postern_private.content_access;
-  node postern_private.nodes;
+  node postern_private.nodes := postern_private.node_by_key(coalesce(organization_id, postern.organization_id()), operation, key);
+  access postern_private.content_access := postern_private.caller_access(operation);
   candidate postern_public.content_grants;
   highest integer;
+  line postern_private.verdict;
+  obstacle text;
 begin
-  if principal_id is not null and not exists (
-    select
-    from postern_public.principals p
-    where p.id = principal_id and (postern_private.is_owner_session() or postern_private.has_joined(tenant_id, null, p.id))
-  ) then
-    perform postern_private.fail('user_not_found');
-  end if;
-
-  decided_by := postern_private.assume_principal(principal_id, tenant_id);
-  tenant_id := coalesce(tenant_id, postern.organization_id());
-  perform postern.visit(tenant_id);
-  node := postern_private.node_by_key(tenant_id, operation, key);
-  access := postern_private.caller_access(operation);
-  allowed := decided_by is null and postern_private.can_on_node(operation, key);
-
-  effect := 'require';
-  name := 'scope';
-  rule := 'The node belongs to the caller''s organization.';
-  verdict := decided_by is null;
-  return next;
+  return next postern_private.requirement('scope', 'The node belongs to the caller''s organization.', refusal is null, refusal);
 
   if operation not in ('create', 'read') then
-    name := 'visible';
-    rule := 'The caller may read the node.';
-    decided_by := null;
-    verdict := postern_private.can_on_node('read', key);
-    return next;
+    return next postern_private.requirement('visible', 'The caller may read the node.', postern_private.can_on_node('read', key));
   end if;
 
   for candidate in
     select * from unnest(access.grants) g where postern_private.grant_matches(g, node) order by g.specificity desc, g.id
   loop
     highest := coalesce(highest, candidate.specificity);
-    name := coalesce((postern_private.role_codes(array[candidate.role_id]))[1], 'system_admin') || ' ' || candidate.path;
-    effect := case candidate.specificity when highest then 'allow' else 'outranked' end;
-    rule := coalesce(postern_private.condition_text(candidate.condition), 'true');
-    verdict := candidate.program is null or postern_private.run_condition(candidate.program, node, access.auth);
-    span := postern_private.deciding_span(rule, node, access.auth);
-    decided_by := substr(rule, span[1], span[2] - span[1]);
-    return next;
+    line.name := coalesce((postern_private.role_codes(array[candidate.role_id]))[1], 'system_admin') || ' ' || candidate.path;
+    line.effect := case candidate.specificity when highest then 'allow' else 'outranked' end;
+    line.rule := coalesce(postern_private.condition_text(candidate.condition), 'true');
+    line.verdict := candidate.program is null or postern_private.run_condition(candidate.program, node, access.auth);
+    line.span := postern_private.deciding_span(line.rule, node, access.auth);
+    line.decided_by := substr(line.rule, line.span[1], line.span[2] - line.span[1]);
+    return next line;
   end loop;
 
-  perform set_config('postern.context', own_context, true), set_config('postern.visited_organization_id', own_visit, true);
+  if operation <> 'read' and postern_private.is_granted(access, node) then
+    obstacle := postern_private.node_obstacle(operation, node, postern_private.require_properties(changes));
+  end if;
+  if obstacle is not null then
+    return next postern_private.requirement('result', 'Nothing else stands in the way.', false, obstacle);
+  end if;
 end $$;

@@ -44,13 +44,41 @@ begin
   return node;
 end $$;
 
+-- One more than can be removed at once, at most.
+create or replace function postern_private.descendants(top postern_private.nodes) returns postern_private.nodes[]
+language sql stable as $$
+  select array(
+    select n
+    from postern_private.nodes n
+    where (n.organization_id, n.workspace, n.branch) = (top.organization_id, top.workspace, top.branch)
+      and postern_private.is_below(n.path, top.path)
+    order by n.path
+    limit 10000
+  );
+$$;
+
+create or replace function postern_private.require_removable(subtree postern_private.nodes[]) returns void
+language plpgsql stable as $$
+declare
+  reading postern_private.content_access := postern_private.caller_access('read');
+  deleting postern_private.content_access := postern_private.caller_access('delete');
+begin
+  if cardinality(subtree) > 10000 then
+    perform postern_private.fail('limit_reached', 'At most 10,000 nodes can be moved or deleted at once.');
+  elsif exists (
+    select from unnest(subtree) n where not (postern_private.is_granted(reading, n) and postern_private.is_granted(deleting, n))
+  ) then
+    perform postern_private.fail('forbidden', 'No grant lets you delete all that lies below this node.');
+  elsif exists (select from unnest(subtree) n where postern_private.is_home(n)) then
+    perform postern_private.fail('forbidden', 'A member''s home cannot be moved or deleted.');
+  end if;
+end $$;
+
 -- The node and all below it, if the caller may delete each of them.
 create or replace function postern_private.lock_removable_subtree(top postern_private.nodes)
 returns postern_private.nodes[]
 language plpgsql as $$
 declare
-  reading postern_private.content_access := postern_private.caller_access('read');
-  deleting postern_private.content_access := postern_private.caller_access('delete');
   subtree postern_private.nodes[];
 begin
   perform postern_private.require_granted('delete', top);
@@ -64,17 +92,32 @@ begin
     limit 10000
     for update
   );
-
-  if cardinality(subtree) > 10000 then
-    perform postern_private.fail('limit_reached', 'At most 10,000 nodes can be moved or deleted at once.');
-  elsif exists (
-    select from unnest(subtree) n where not (postern_private.is_granted(reading, n) and postern_private.is_granted(deleting, n))
-  ) then
-    perform postern_private.fail('forbidden', 'No grant lets you delete all that lies below this node.');
-  elsif exists (select from unnest(subtree) n where postern_private.is_home(n)) then
-    perform postern_private.fail('forbidden', 'A member''s home cannot be moved or deleted.');
-  end if;
+  perform postern_private.require_removable(subtree);
   return subtree;
+end $$;
+
+create or replace function postern_private.require_creatable(node postern_private.nodes) returns void
+language plpgsql stable as $$
+declare
+  allowed_types text[];
+begin
+  perform postern_private.require_writable(postern_private.require_granted('create', node), node.properties);
+  allowed_types := (postern_private.require_workspace(node.organization_id, node.workspace)).node_types;
+
+  if allowed_types <> '{}' and node.node_type <> all (allowed_types) then
+    perform postern_private.fail_field('node_type', 'must be one of ' || array_to_string(allowed_types, ', '));
+  end if;
+end $$;
+
+-- As for a table, the result must be one that the caller may update too.
+create or replace function postern_private.updated_node(node postern_private.nodes, changes jsonb)
+returns postern_private.nodes
+language plpgsql stable as $$
+begin
+  perform postern_private.require_writable(postern_private.require_granted('update', node), changes);
+  node.properties := postern_private.patch_properties(node.properties, changes);
+  perform postern_private.require_writable(postern_private.require_granted('update', node), changes);
+  return node;
 end $$;
 
 -- The parent must exist, and stays until the transaction ends.

@@ -39,14 +39,8 @@ declare
   node postern_private.nodes := postern_private.draft_node(
     postern_private.require_content_organization(), workspace, path, node_type, properties, branch
   );
-  allowed_types text[];
 begin
-  perform postern_private.require_writable(postern_private.require_granted('create', node), node.properties);
-  allowed_types := (postern_private.require_workspace(node.organization_id, node.workspace)).node_types;
-
-  if allowed_types <> '{}' and node.node_type <> all (allowed_types) then
-    perform postern_private.fail_field('node_type', 'must be one of ' || array_to_string(allowed_types, ', '));
-  end if;
+  perform postern_private.require_creatable(node);
   perform postern_private.require_free_place(node);
 
   insert into postern_private.nodes (
@@ -86,13 +80,8 @@ returns postern_public.content_nodes
 language plpgsql security definer set search_path = '' as $$
 declare
   node postern_private.nodes := postern_private.lock_node(id);
-  changes jsonb := postern_private.require_properties(properties);
 begin
-  perform postern_private.require_writable(postern_private.require_granted('update', node), changes);
-  node.properties := postern_private.patch_properties(node.properties, changes);
-
-  -- As for a table, the result must be one that the caller may update too.
-  perform postern_private.require_writable(postern_private.require_granted('update', node), changes);
+  node := postern_private.updated_node(node, postern_private.require_properties(properties));
 
   if owner_id is not null and owner_id is distinct from node.owner_id then
     -- Conditions give owners rights, so ownership is given and never taken.
@@ -193,6 +182,14 @@ end $$;
 comment on function postern_public.move_node is
   'Gives a node a new path, and takes along all below it. Each needs delete where it was and create where it goes.';
 
+create or replace function postern_private.remove_nodes(organization_id uuid, node_ids uuid[]) returns void
+language sql as $$
+  delete from postern_private.nodes n where n.organization_id = $1 and n.id = any (node_ids);
+
+  delete from postern_public.relationships r
+  where r.organization_id = $1 and (r.source_id = any (node_ids) or r.target_id = any (node_ids));
+$$;
+
 create or replace function postern_public.delete_node(id uuid, with_descendants boolean default null) returns void
 language plpgsql security definer set search_path = '' as $$
 declare
@@ -203,11 +200,7 @@ begin
     perform postern_private.fail('conflict', 'This node has children. Delete them first, or pass with_descendants.');
   end if;
 
-  delete from postern_private.nodes n where n.organization_id = node.organization_id and n.id = any (node_ids);
-
-  delete from postern_public.relationships r
-  where r.organization_id = node.organization_id and (r.source_id = any (node_ids) or r.target_id = any (node_ids));
-
+  perform postern_private.remove_nodes(node.organization_id, node_ids);
   perform postern_private.audit('node.deleted', node.id, jsonb_build_object('nodes', cardinality(node_ids)));
 end $$;
 

@@ -52,8 +52,4 @@ end $$;
 
 comment on function postern_public.set_member_claims is 'Replaces another member''s claims in this organization.';
 
-select postern.define_permission(code, description)
-from (values
-  ('claims.manage', 'Set the claims that rules read about other members.'),
-  ('relationships.manage', 'See, add and remove the relationships that rules follow.')
-) as permissions (code, description);
+select postern.define_permission('claims.manage', 'Set the claims that rules read about other members.');

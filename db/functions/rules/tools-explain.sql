@@ -44,7 +44,22 @@ begin
   return coalesce(inspected_id, (found_row ->> 'tenant')::uuid);
 end $$;
 
--- Takes on the context that the gate would give a principal's session. The caller must restore its own.
+create or replace function postern_private.require_inspectable_principal(principal_id uuid) returns void
+language plpgsql stable as $$
+declare
+  inspected_id uuid := postern_private.inspected_organization_id();
+begin
+  if principal_id is not null and not exists (
+    select
+    from postern_public.principals p
+    where p.id = principal_id and (inspected_id is null or postern_private.rights_of(inspected_id, p.id) is not null)
+  ) then
+    perform postern_private.fail('user_not_found');
+  end if;
+end $$;
+
+-- Takes on the context that the gate would give a principal who has signed in as the organization asks,
+-- with their second factor if they have one. The caller must restore its own.
 -- Returns why the gate would refuse them, or null.
 create or replace function postern_private.assume_principal(principal_id uuid, organization_id uuid) returns text
 language plpgsql as $$
@@ -54,6 +69,8 @@ declare
     'principal_id', principal.id,
     'principal_kind', principal.kind,
     'home_id', principal.organization_id,
+    'method', 'issued',
+    'mfa', postern_private.has_second_factor(principal.id),
     'is_superadmin', exists (select from postern_private.superadmins a where a.principal_id = principal.id),
     'email', (
       select e.address
@@ -118,12 +135,130 @@ begin
   end loop;
 end $$;
 
+create or replace function postern_private.explain_rule(
+  protected postern_private.protected_tables, stored postern_private.rules, row_sql text
+) returns postern_private.verdict
+language plpgsql as $$
+declare
+  decision record := postern_private.decide(protected, stored, row_sql);
+  effect text := postern_private.effect_label(stored);
+  span integer[] := postern_private.text_array(decision.node -> 'span');
+begin
+  return (
+    stored.name, effect, stored.column_name, stored.source, decision.verdict <> (effect = 'require'),
+    substr(stored.source, span[1], span[2] - span[1]), span
+  );
+end $$;
+
+create or replace function postern_private.requirement(name text, rule text, is_met boolean, reason text default null)
+returns postern_private.verdict
+language sql immutable
+return row(name, 'require', null, rule, is_met is true, reason, null)::postern_private.verdict;
+
+-- The lines on the result of an update.
+create or replace function postern_private.explain_result(
+  protected postern_private.protected_tables, row_sql text, changes jsonb
+) returns setof postern_private.verdict
+language plpgsql as $$
+declare
+  rows_sql text := format(
+    '(select * from %s) as old, %s', row_sql, postern_private.changed_row_sql(protected, row_sql, coalesce(changes, '{}'))
+  );
+  condition text := postern_private.post_update_sql(protected, row_sql, changes);
+begin
+  if changes is null and condition is null then
+    return;
+  end if;
+
+  return next postern_private.requirement(
+    'result',
+    'The rules accept the changed fields and the row that results.',
+    postern_private.judge_row(protected, row_sql, postern_private.all_of(
+      postern_private.changed_fields_sql(protected, changes), postern_private.result_sql(protected, row_sql, changes), condition
+    )) = 'true'
+  );
+  return query
+  select line.*
+  from postern_private.rules r, postern_private.explain_rule(protected, r, rows_sql) as line
+  where r.table_id = protected.table_id and 'post-update' = any (r.actions)
+    and (changes is not null or (r.effect = 'deny' and postern_private.can_judge(r, changes)))
+  order by r.id;
+end $$;
+
+-- The lines for the principal who has been assumed, and whom the gate may have refused.
+create or replace function postern_private.explain_row(
+  protected postern_private.protected_tables, action text, key jsonb, changes jsonb, refusal text
+) returns setof postern_private.verdict
+language plpgsql as $$
+declare
+  table_id regclass := protected.table_id;
+  row_sql text := postern_private.row_sql(protected, action, key);
+  visibility_sql text := postern_private.visibility_sql(table_id, action);
+begin
+  return next postern_private.requirement(
+    'scope',
+    case
+      when protected.tenant_column is null then 'The caller is signed in, or anonymous access is on.'
+      else 'The row belongs to the caller''s organization.'
+    end,
+    refusal is null and postern_private.judge_row(protected, row_sql, postern_private.scope_sql(protected, action)) = 'true',
+    refusal
+  );
+  if visibility_sql is not null then
+    return next postern_private.requirement(
+      'visible', 'The caller may read the row.', postern_private.judge_row(protected, row_sql, visibility_sql) = 'true'
+    );
+  end if;
+  if not postern_private.is_privileged(table_id, action, postern_private.written_values(table_id, action, key, changes)) then
+    return next postern_private.requirement('privilege', 'postern_app has been granted this.', false);
+  end if;
+
+  return query
+  select line.*
+  from postern_private.rules r, postern_private.explain_rule(protected, r, row_sql) as line
+  where r.table_id = protected.table_id and action = any (r.actions) and r.effect in ('allow', 'deny')
+  order by r.column_name nulls first, r.id;
+
+  return query
+  select p.name, case when p.is_permissive then 'allow' else 'require' end, null, p.source,
+    postern_private.judge_row(protected, row_sql, p.sql)::boolean,
+    case when p.sql = 'null::boolean' then 'It depends on the caller''s database role, so only a statement can tell.' end,
+    null::integer[]
+  from postern_private.policy_conditions(table_id, action) p;
+
+  if action = 'update' then
+    return query select * from postern_private.explain_result(protected, row_sql, changes);
+  end if;
+end $$;
+
+-- The organization in which to judge a row or a node, which the caller must be allowed to inspect.
+create or replace function postern_private.inspect(table_id regclass, action text, key jsonb, organization_id uuid)
+returns uuid
+language plpgsql stable as $$
+declare
+  inspected_id uuid := postern_private.inspected_organization_id();
+  protected postern_private.protected_tables;
+  found_in uuid;
+begin
+  if organization_id <> inspected_id then
+    perform postern_private.fail('not_found');
+  elsif postern_private.is_content(table_id) then
+    return postern_private.inspect_node(coalesce(inspected_id, organization_id), action, key);
+  end if;
+
+  protected := postern_private.require_protected(table_id);
+  action := postern_private.judged_action(action);
+  found_in := postern_private.inspect_row(protected, action, postern_private.row_sql(protected, action, key));
+  return coalesce(organization_id, found_in);
+end $$;
+
 create or replace function postern.explain(
   table_name regclass,
   action text,
   key anycompatible,
   principal_id uuid,
-  organization_id uuid default null
+  organization_id uuid default null,
+  changes jsonb default null
 ) returns table (
   allowed boolean,
   name text,
@@ -136,79 +271,26 @@ create or replace function postern.explain(
 )
 language plpgsql security definer set search_path = '' as $$
 declare
-  inspected_id uuid := postern_private.inspected_organization_id();
-  protected postern_private.protected_tables;
-  judged text;
-  row_sql text;
-  row_organization_id uuid;
+  tenant_id uuid := postern_private.inspect(table_name, action, to_jsonb(key), organization_id);
   own_context text := coalesce(current_setting('postern.context', true), '');
-  stored postern_private.rules;
-  decision record;
+  own_visit text := coalesce(current_setting('postern.visited_organization_id', true), '');
+  refusal text;
 begin
+  perform postern_private.require_inspectable_principal(principal_id);
+  refusal := postern_private.assume_principal(principal_id, tenant_id);
+  perform postern.visit(tenant_id);
+  allowed := refusal is null and postern.can(table_name, action, key, changes);
+
   if postern_private.is_content(table_name) then
-    return query select * from postern_private.explain_node(action, to_jsonb(key), principal_id, organization_id);
-    return;
-  end if;
-
-  protected := postern_private.require_protected(table_name);
-  judged := postern_private.judged_action(action);
-  row_sql := postern_private.row_sql(protected, judged, to_jsonb(key));
-  row_organization_id := postern_private.inspect_row(protected, judged, row_sql);
-
-  if organization_id <> inspected_id or (principal_id is not null and not exists (
-    select from postern_public.principals p
-    where p.id = explain.principal_id
-      and (
-        inspected_id is null or p.id in (
-          select m.principal_id from postern_public.memberships m where m.organization_id = inspected_id
-        )
-      )
-  )) then
-    perform postern_private.fail('user_not_found');
-  end if;
-
-  decided_by := postern_private.assume_principal(principal_id, coalesce(organization_id, row_organization_id));
-  allowed := decided_by is null and postern.can(table_name, judged, key);
-
-  effect := 'require';
-  name := 'scope';
-  rule := case when protected.tenant_column is null
-    then 'The caller is signed in, or anonymous access is on.'
-    else 'The row belongs to the caller''s organization.'
-  end;
-  verdict := decided_by is null
-    and postern_private.judge_row(
-      protected, row_sql, postern_private.scope_sql(protected, judged) || ' is true'
-    ) = 'true';
-  return next;
-
-  if postern_private.visibility_sql(protected, judged) is not null then
-    name := 'visible';
-    rule := 'The caller may read the row.';
-    decided_by := null;
-    verdict := postern_private.judge_row(
-      protected, row_sql, postern_private.visibility_sql(protected, judged) || ' is true'
+    return query
+    select allowed, * from postern_private.explain_node(tenant_id, action, to_jsonb(key), changes, refusal);
+  else
+    return query
+    select allowed, * from postern_private.explain_row(
+      postern_private.require_protected(table_name), postern_private.judged_action(action), to_jsonb(key), changes, refusal
     );
-    return next;
   end if;
-
-  for stored in
-    select * from postern_private.rules r
-    where r.table_id = table_name and judged = any (r.actions) and r.effect in ('allow', 'deny')
-    order by r.column_name nulls first, r.id
-  loop
-    decision := postern_private.decide(protected, stored, row_sql);
-    name := stored.name;
-    effect := postern_private.effect_label(stored);
-    column_name := stored.column_name;
-    rule := stored.source;
-    verdict := decision.verdict <> (effect = 'require');
-    span := postern_private.text_array(decision.node -> 'span');
-    decided_by := substr(stored.source, span[1], span[2] - span[1]);
-    return next;
-  end loop;
-
-  perform set_config('postern.context', own_context, true);
+  perform set_config('postern.context', own_context, true), set_config('postern.visited_organization_id', own_visit, true);
 end $$;
 
 comment on function postern.explain is
@@ -218,27 +300,36 @@ create or replace function postern.who_can(table_name regclass, action text, key
 returns table (principal_id uuid, kind text, display_name text, email text, organization_id uuid)
 language plpgsql security definer set search_path = '' as $$
 declare
-  inspected_id uuid := postern_private.inspected_organization_id();
-  protected postern_private.protected_tables := postern_private.require_protected(table_name);
-  judged text := postern_private.judged_action(action);
-  row_sql text := postern_private.row_sql(protected, judged, to_jsonb(key));
-  row_organization_id uuid := postern_private.inspect_row(protected, judged, row_sql);
-  verdict_sql text := postern_private.verdict_sql(protected, judged);
+  tenant_id uuid := postern_private.inspect(table_name, action, to_jsonb(key), null);
   own_context text := coalesce(current_setting('postern.context', true), '');
+  is_node boolean := postern_private.is_content(table_name);
+  protected postern_private.protected_tables;
+  row_sql text;
+  verdict_sql text;
   last_allowed_id uuid;
 begin
+  if not is_node then
+    protected := postern_private.require_protected(table_name);
+    action := postern_private.judged_action(action);
+    row_sql := postern_private.row_sql(protected, action, to_jsonb(key));
+    verdict_sql := postern_private.verdict_sql(protected, action, to_jsonb(key));
+  end if;
+
   -- For a row of no tenant, a principal is tried in each of their organizations, and listed once.
   for principal_id, kind, display_name, organization_id in
     select p.id, p.kind, p.display_name, m.organization_id
     from postern_public.principals p
     left join postern_public.memberships m on m.principal_id = p.id
-    where p.kind <> 'system' and (row_organization_id is null or m.organization_id = row_organization_id)
+    where p.kind <> 'system' and (tenant_id is null or m.organization_id = tenant_id)
     order by p.id, m.created_at
   loop
     continue when principal_id = last_allowed_id;
     continue when postern_private.assume_principal(principal_id, organization_id) is not null;
 
-    if postern_private.judge_row(protected, row_sql, verdict_sql) = 'true' then
+    if (case
+      when is_node then postern_private.can_on_node(action, to_jsonb(key))
+      else postern_private.judge_row(protected, row_sql, verdict_sql) = 'true'
+    end) then
       email := postern.email();
       last_allowed_id := principal_id;
       return next;
@@ -248,7 +339,7 @@ begin
   perform set_config('postern.context', own_context, true);
 end $$;
 
-comment on function postern.who_can is 'The principals whom the rules let act on a row.';
+comment on function postern.who_can is 'The principals who may act on a row or a node.';
 
 -- A restrictive policy node is kept as a deny of its negation, and shown as what it requires.
 create or replace function postern_private.effect_label(rule postern_private.rules) returns text

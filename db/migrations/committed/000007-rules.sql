@@ -29,6 +29,17 @@ create type postern_private.term as (
   remote_uses text[]
 );
 
+-- A line of postern.explain.
+create type postern_private.verdict as (
+  name text,
+  effect text,
+  column_name text,
+  rule text,
+  verdict boolean,
+  decided_by text,
+  span integer[]
+);
+
 -- The functions of the rule language.
 create table postern_private.rule_functions (
   name text primary key,
