@@ -22,7 +22,7 @@ const { db, acme, globex, ada, bob, only, idsOf, matches, fill } = await ruleWor
   select postern.define_permission('items.edit', 'Edit items.');
   create function app.is_even(n integer) returns boolean language sql immutable return n % 2 = 0;
   select postern.register_function('app.is_even', name => 'isEven');
-  select postern.register_function('upper(text)');
+  select postern.register_function('upper(text)'), postern.register_function('cardinality');
   select postern.set_claims(:ada, '{"level": 3, "team": {"name": "plan b"}, "tier": "gold"}');
   select postern.set_claims(:ada, '{"desk": "north", "tier": "lead"}', :acme)`);
 
@@ -54,6 +54,8 @@ test.each([
   ["organization_id == auth.organization.id", [1]],
   ["auth.organization.slug == 'acme' && auth.email.endsWith('@example.test')", ALL],
   ["due < now()", [1]],
+  ["due > now('25 hours ago') && due < now('23 hours')", [1]],
+  ["cardinality(tags) == 2", [1]],
   ["due > '2001-02-03'", [1, 2]],
   ["hasRole('member') && !hasRole('admin') && hasRole('admin', 'member')", ALL],
   ["!hasRole(title)", ALL],
@@ -112,7 +114,20 @@ test.each([
   ["", "Expected a value but found the end of the rule at position 1."],
   ["title == 'x", "A quote is never closed at position 10."],
   ["1 < score < 3", "Comparisons cannot be chained at position 11. Join them with &&."],
-  ["now(1) > due", "now takes 0 argument(s) but has 1 at position 1."],
+  ["inTenant(1, 2)", "inTenant takes 0 to 1 argument(s) but has 2 at position 1."],
+  [
+    "now('soon') > due",
+    "Expected an interval of at most 1000 years at position 5. Write now('15 minutes ago') or now('7 days').",
+  ],
+  [
+    "due > now() - 1",
+    "Expected an operator but found - at position 13. Rules have no arithmetic. For a time, write now('15 minutes ago').",
+  ],
+  ["score <> 1", "Expected an operator but found <> at position 7. Did you mean !=?"],
+  ["score in (1, 2)", "Expected ) but found , at position 12. A list takes square brackets."],
+  ['"due" != null', "Quotes make text of a column's name at position 1. Leave them out, or use backticks."],
+  ["new.done", "app.items has no column or relation new at position 1. Write the column by itself."],
+  ["auth.roles == 'admin'", "'admin' is not a valid text[] at position 15. To search a list, use in or contains."],
   ["old.done", "Only a post-update rule can read old at position 1."],
   ["address.ctiy == 'x'", "A value of type app.address has no field ctiy at position 9. Did you mean city?"],
   ["score in []", "The list is empty at position 10."],
@@ -131,7 +146,10 @@ test.each([
   ["protect('postern_public.emails')", "table_name must be one of the app's own tables."],
   ["protect('app.items', 'organisation_id')", "app.items has no column organisation_id. Did you mean organization_id?"],
   ["protect('app.items', 'title')", "tenant_column must be of type uuid."],
-  ["register_function('random()')", "function_name must be stable or immutable, not variadic, and return one value."],
+  [
+    "register_function('random()')",
+    "function_name must be stable or immutable, not variadic, and return one value of a fixed type.",
+  ],
   ["register_function('app.is_even', 'hasRole')", "name is a word of the rule language."],
 ])("postern.%s is refused", async (call, message) => {
   await expect(db.sql(`select postern.${call}`)).rejects.toMatchObject({ message });

@@ -43,6 +43,7 @@ test.each([
     dropRule("app.posts"),
   ],
   ["unbound_role", "warning", rule("app.tags", "update", 'hasRole("admin")'), dropRule("app.tags")],
+  ["unknown_role", "warning", rule("app.posts", "read", 'hasRole("admin", "edtior")'), dropRule("app.posts")],
   ["unknown_permission", "warning", rule("app.posts", "read", 'hasPermission("posts.raed")'), dropRule("app.posts")],
   [
     "identity_per_row",

@@ -33,7 +33,7 @@ from (values
   ('hasPermission', 1, 50, 'compile_holding'),
   ('inTenant', 0, 1, 'compile_in_tenant'),
   ('memberOf', 1, 2, 'compile_member_of'),
-  ('now', 0, 0, 'compile_now'),
+  ('now', 0, 1, 'compile_now'),
   ('contains', 2, 2, 'compile_contains'),
   ('startsWith', 2, 2, 'compile_affix'),
   ('endsWith', 2, 2, 'compile_affix'),

@@ -30,6 +30,15 @@ declare
   value postern_private.term := sides[1];
   other postern_private.term := sides[2];
 begin
+  -- In SQL these quotes name a column. Here the comparison would be constant, and a deny might never block.
+  if value.node ->> 'op' = 'literal' and other.node ->> 'op' = 'literal'
+    and postern_private.column_type((scope #>> '{row,table}')::regclass, postern_private.json_text(value.node -> 'value')) is not null
+  then
+    perform postern_private.refuse_rule(
+      value.node, 'Quotes make text of a column''s name', 'Leave them out, or use backticks.'
+    );
+  end if;
+
   -- Null goes to the right, and failing that the caller does.
   if symbol in ('=', '<>') and not postern_private.is_null_literal(other)
     and (postern_private.is_null_literal(value) or (value.is_personal and value.uses = '{}'))

@@ -101,6 +101,22 @@ begin
   return term;
 end $$;
 
+create or replace function postern_private.name_advice(table_id regclass, name text) returns text
+language sql stable as $$
+  select case
+    when lower(name) in ('new', lower(postern_private.table_name(table_id))) then 'Write the column by itself.'
+    when lower(name) in ('current_date', 'current_timestamp', 'now') then 'Did you mean now()?'
+    when lower(name) in ('current_user', 'session_user') then 'Did you mean auth?'
+    when name = 'auth' then 'To search a list of the caller''s, use contains.'
+    else postern_private.suggestion(
+      name,
+      postern_private.column_names(table_id)
+        || array(select distinct r.names[1] from postern_private.relations(table_id) r)
+        || array['auth', 'true', 'false', 'null']
+    )
+  end;
+$$;
+
 -- Follows a path's relations. It stops at the end, or at a column, which the remaining steps then start with.
 create or replace function postern_private.walk_path(
   node jsonb,
@@ -158,12 +174,7 @@ begin
       perform postern_private.refuse_rule(
         steps -> 0,
         format('%s has no column or relation %s', table_id, name),
-        postern_private.suggestion(
-          name,
-          postern_private.column_names(table_id)
-            || array(select distinct r.names[1] from postern_private.relations(table_id) r)
-            || array['auth', 'true', 'false', 'null']
-        )
+        postern_private.name_advice(table_id, name)
       );
     end if;
 
@@ -187,7 +198,11 @@ begin
       return walk.hops;
     end if;
   end if;
-  perform postern_private.refuse_rule(node, 'Expected a relation', 'Relations follow foreign keys.');
+  perform postern_private.refuse_rule(
+    node,
+    'Expected a relation',
+    'Name a foreign key without its _id, or a table that points here. For an array, use contains.'
+  );
   return null;
 end $$;
 

@@ -1,12 +1,36 @@
 -- The compilers of the language's functions, which 01-vocabulary.sql names.
 
+-- In seconds, since the length of a day or a month would depend on the client's time zone.
+create or replace function postern_private.seconds_from_now(node jsonb) returns numeric
+language plpgsql stable as $$
+declare
+  given jsonb := coalesce(node #> '{args,0}', '{"value": "0"}');
+  seconds numeric;
+begin
+  begin
+    seconds := extract(epoch from postern_private.json_text(given -> 'value')::interval);
+  exception when data_exception then
+    seconds := null;
+  end;
+
+  if (abs(seconds) <= extract(epoch from interval '1000 years')) is not true then
+    perform postern_private.refuse_rule(
+      given, 'Expected an interval of at most 1000 years', 'Write now(''15 minutes ago'') or now(''7 days'').'
+    );
+  end if;
+  return trim_scale(seconds);
+end $$;
+
 create or replace function postern_private.compile_now(node jsonb, arguments postern_private.term[], scope jsonb)
 returns postern_private.term
 language plpgsql stable as $$
 declare
-  term postern_private.term := postern_private.new_term('now()', 'timestamptz');
+  seconds numeric := postern_private.seconds_from_now(node);
+  term postern_private.term := postern_private.new_term(
+    case seconds when 0 then 'now()' else format('(now() + make_interval(secs => %s))', seconds) end, 'timestamptz'
+  );
 begin
-  term.is_settled := true;
+  term.is_settled := seconds = 0;
   return term;
 end $$;
 
@@ -136,6 +160,10 @@ begin
 
   for i in 1 .. cardinality(arguments) loop
     type := target.proargtypes[i - 1];
+    -- A parameter such as anyarray takes the argument as it is.
+    if type::text ^@ 'any' and exists (select from pg_type t where t.oid = type and t.typtype = 'p') then
+      type := case (arguments[i]).type when 'unknown'::regtype then 'text' else (arguments[i]).type end;
+    end if;
     passed := passed || format(
       '%s::%s',
       (postern_private.coerce(arguments[i], (postern_private.new_term('', type)).type)).sql,
@@ -156,9 +184,11 @@ declare
   target pg_proc := postern_private.find_function(function_name);
 begin
   name := coalesce(name, target.proname);
-  if target.provolatile = 'v' or target.proretset or target.prokind <> 'f' or target.provariadic <> 0 then
+  if target.provolatile = 'v' or target.proretset or target.prokind <> 'f' or target.provariadic <> 0
+    or exists (select from pg_type t where t.oid = target.prorettype and t.typtype = 'p')
+  then
     perform postern_private.fail_field(
-      'function_name', 'must be stable or immutable, not variadic, and return one value'
+      'function_name', 'must be stable or immutable, not variadic, and return one value of a fixed type'
     );
   elsif name in ('auth', 'some', 'every', 'none')
     or exists (select from postern_private.rule_functions f where f.name = register_function.name and f.signature is null)

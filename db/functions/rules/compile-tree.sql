@@ -27,7 +27,9 @@ begin
       postern_private.suggestion(
         node ->> 'name',
         array(select f.name from postern_private.rule_functions f order by 1) || '{some,every,none}'::text[]
-      )
+      ) || case when exists (
+        select from pg_proc p where p.proname = (node ->> 'name')::name and p.pronamespace <> 'postern'::regnamespace
+      ) then ' A SQL function needs postern.register_function first.' else '' end
     );
   elsif jsonb_array_length(node -> 'args') not between entry.minimum_arguments and entry.maximum_arguments then
     perform postern_private.refuse_rule(node, format(

@@ -118,7 +118,10 @@ begin
       perform postern_private.refuse_rule(
         term.node,
         format('%s is not a valid %s', quote_literal(left(literal, 60)), wanted),
-        postern_private.suggestion(literal, postern_private.enum_labels(wanted))
+        case
+          when postern_private.element_type(wanted) is not null then 'To search a list, use in or contains.'
+          else postern_private.suggestion(literal, postern_private.enum_labels(wanted))
+        end
       );
     end;
   elsif family = wanted_family then

@@ -11,7 +11,7 @@ declare
     '`(?:[^`]|``)+`',
     '-?[0-9]+(?:\.[0-9]+)?',
     format('[%1$s][%1$s0-9$]*', letter),
-    '[=!<>]=|&&|\|\||\.\.',
+    '[=!]==|<>|=>|[=!<>]=|&&|\|\||\.\.',
     '.'
   );
   tokens jsonb[] := '{}';
@@ -53,19 +53,29 @@ begin
   return tokens || jsonb_build_object('kind', 'end', 'span', array[start, start]);
 end $$;
 
+-- For those who write what SQL or JavaScript would take.
+create or replace function postern_private.token_advice(written text) returns text
+language sql immutable
+return case
+  when written in ('=', '===', 'is') then 'Did you mean ==?'
+  when written in ('<>', '!==') then 'Did you mean !=?'
+  when written in ('&', 'and') then 'Did you mean &&?'
+  when written in ('|', 'or') then 'Did you mean ||?'
+  when written in ('not', '!') then 'Put ! before what it negates, as in !(a in [1, 2]).'
+  when written in ('?', '=>') then 'Test related rows as in members.some(active).'
+  when written in ('like', 'ilike', '~') then 'Use startsWith, endsWith or contains.'
+  when written = 'between' then 'Write a >= 1 && a <= 2.'
+  when written = ',' then 'A list takes square brackets.'
+  when written ~ '^[-+*/%]' then 'Rules have no arithmetic. For a time, write now(''15 minutes ago'').'
+  when written in ('‘', '’', '“', '”') then 'Did you mean a straight quote?'
+end;
+
 create or replace function postern_private.refuse_token(token jsonb, expected text) returns void
 language sql stable as $$
   select postern_private.refuse_rule(
     token,
     format('Expected %s but found %s', expected, coalesce(left(token ->> 'text', 40), 'the end of the rule')),
-    'Did you mean ' || case
-      when token ->> 'text' in ('=', 'is', 'IS') then '=='
-      when lower(token ->> 'text') in ('&', 'and') then '&&'
-      when lower(token ->> 'text') in ('|', 'or') then '||'
-      when lower(token ->> 'text') = 'not' then '!'
-      when token ->> 'text' = '?' then '.some(...)'
-      when token ->> 'text' in ('‘', '’', '“', '”') then 'a straight quote'
-    end || '?'
+    case when expected ~ '^(an operator|a value|\))$' then postern_private.token_advice(lower(token ->> 'text')) end
   );
 $$;
 

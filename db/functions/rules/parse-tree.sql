@@ -85,7 +85,9 @@ begin
     perform postern_private.refuse_rule(node, 'RELATES lacks VIA', 'Write a RELATES b VIA ''TYPE''.');
   elsif op in ('some', 'every', 'none') then
     if cardinality(arguments) <> 2 or arguments[1] ->> 'op' <> 'path' then
-      perform postern_private.refuse_rule(node, format('%s follows a relation and takes one condition', op));
+      perform postern_private.refuse_rule(
+        node, format('%s follows a relation and takes one condition', op), format('For all its rows, write %s(true).', op)
+      );
     end if;
     arguments[2] := postern_private.as_condition_node(arguments[2]);
   end if;

@@ -130,6 +130,17 @@ from postern_private.rules r,
   )) as code
 where not exists (select from postern_public.permissions p where p.code = code.value);
 
+create or replace view postern_private.lint_unknown_role as
+select distinct 'warning' as level, format('%s on %s', r.name, coalesce(r.table_id::text, r.signature)) as object,
+  format('Nobody holds the role %s, which no organization has.', code) as message,
+  format('Correct the rule, or: select postern.define_role(%L);', code) as remedy
+from postern_private.rules r,
+  jsonb_array_elements_text(jsonb_path_query_array(
+    r.tree, 'strict $.** ? (@.op == "call" && @.name == "hasRole").args[*] ? (@.op == "literal").value'
+  )) as code
+where not exists (select from postern_private.role_templates t where t.code = code.value)
+  and not exists (select from postern_public.roles held where held.code = code.value);
+
 create or replace view postern_private.lint_identity_per_row as
 select 'warning' as level, p.object, 'It asks who the caller is once for each row.' as message,
   'Wrap each call in a subquery, as in (select postern.principal_id()).' as remedy
