@@ -47,10 +47,11 @@ grant execute on function
   postern_private.caller_access,
   postern_private.clean_path,
   postern_private.content_organization_id,
+  postern_private.filter_properties,
+  postern_private.filter_translations,
   postern_private.is_granted,
   postern_private.path_name,
-  postern_private.readable_properties,
-  postern_private.readable_translations
+  postern_private.resolve
 to postern_app;
 
 -- The caller's content grants decide these.

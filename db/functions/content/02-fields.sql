@@ -44,13 +44,14 @@ create or replace function postern_private.filter_properties(properties jsonb, f
 returns jsonb
 language plpgsql immutable as $$
 declare
-  kept jsonb := '{}';
+  kept jsonb;
   name text;
 begin
   if not filter.is_only then
     return properties - filter.names;
   end if;
 
+  kept := '{}';
   foreach name in array coalesce(filter.names, '{}') loop
     if properties ? name then
       kept := kept || jsonb_build_object(name, properties -> name);
@@ -62,11 +63,12 @@ end $$;
 -- A locale with nothing left is left out, or it would tell of the hidden properties.
 create or replace function postern_private.filter_translations(translations jsonb, filter postern_private.field_filter)
 returns jsonb
-language sql immutable as $$
+language sql immutable
+begin atomic
   select coalesce(jsonb_object_agg(t.key, kept), '{}')
   from jsonb_each(translations) t, postern_private.filter_properties(t.value, filter) as kept
   where kept <> '{}';
-$$;
+end;
 
 -- It judges the names alone. Letting an unchanged value pass would let a caller test guesses.
 create or replace function postern_private.require_writable(filter postern_private.field_filter, changes jsonb)

@@ -45,7 +45,7 @@ end $$;
 create or replace function postern_private.lower_node(node jsonb) returns jsonb
 language plpgsql stable as $$
 declare
-  arities constant jsonb := '{"contains": [2, 2], "startsWith": [2, 2], "endsWith": [2, 2], "now": [0, 0],
+  arities constant jsonb := '{"contains": [2, 2], "startsWith": [2, 2], "endsWith": [2, 2], "now": [0, 1],
     "hasRole": [1, 50], "hasPermission": [1, 50]}';
   name text := node ->> 'name';
   args jsonb := node -> 'args';
@@ -66,7 +66,9 @@ begin
     node := node || jsonb_build_object('op', 'contains', 'args', args);
   end if;
 
-  if node ->> 'op' = 'contains' and args #>> '{0,op}' = 'list' then
+  if node ->> 'op' = 'contains' and args #> '{0,args}' = '[]' and args #>> '{0,op}' = 'list' then
+    perform postern_private.refuse_rule(args -> 0, 'The list is empty');
+  elsif node ->> 'op' = 'contains' and args #>> '{0,op}' = 'list' then
     return node || jsonb_build_object('op', 'or', 'args', array(
       select jsonb_build_object('op', '==', 'args', jsonb_build_array(args -> 1, item), 'span', node -> 'span')
       from jsonb_array_elements(args #> '{0,args}') as item
@@ -114,43 +116,93 @@ return node @? '$.args[*] ? (
   @.name == "now" || (@.steps[0].name == "node" && (@.steps[1].name == "created_at" || @.steps[1].name == "updated_at"))
 )';
 
+-- The instruction for a lowered node, and the arguments that must run before it.
+create or replace function postern_private.node_instruction(node jsonb, out instruction jsonb, out args jsonb[])
+language plpgsql stable as $$
+declare
+  op text := node ->> 'op';
+begin
+  args := array(select jsonb_array_elements(node -> 'args'));
+  instruction := jsonb_build_object('op', op);
+
+  if op in ('some', 'every', 'none') then
+    perform postern_private.refuse_rule(node, 'A node has no related rows', 'Use contains, or RELATES.');
+  elsif op = 'list' then
+    perform postern_private.refuse_rule(node, 'A list can only follow in');
+  elsif op in ('and', 'or', 'not') then
+    perform postern_private.require_test(unnest(args));
+  end if;
+
+  if op = 'literal' then
+    instruction := instruction || jsonb_build_object('value', node -> 'value');
+  elsif op = 'path' then
+    instruction := postern_private.path_instruction(node);
+  elsif op = 'relates' then
+    instruction := postern_private.relates_instruction(node);
+  elsif op = 'now' then
+    instruction := instruction || jsonb_build_object('seconds', postern_private.seconds_from_now(node));
+    args := '{}';
+  elsif op in ('and', 'or', 'hasRole', 'hasPermission') then
+    instruction := instruction || jsonb_build_object('count', cardinality(args));
+  elsif op in ('==', '!=', '<', '<=', '>', '>=') then
+    if postern_private.compares_moments(node) then
+      instruction := jsonb_build_object('op', 'moments', 'test', op);
+    elsif args[2] ->> 'op' = 'literal' then
+      instruction := instruction || jsonb_build_object('value', args[2] -> 'value');
+      args := args[:1];
+    end if;
+  end if;
+end $$;
+
 -- It keeps its own stack, as PGlite's is shallow. The last argument is taken first, and the list is built backwards.
+-- A part of an "and" or an "or" says which value settles the whole, and how far on that is.
 create or replace function postern_private.compile_program(tree jsonb) returns jsonb[]
 language plpgsql stable as $$
 declare
   pending jsonb[] := array[tree];
   program jsonb[] := '{}';
   node jsonb;
-  op text;
-  args jsonb[];
+  step record;
 begin
   perform postern_private.require_test(tree);
 
   while pending <> '{}' loop
-    node := postern_private.lower_node(pending[cardinality(pending)]);
-    op := node ->> 'op';
-    args := array(select jsonb_array_elements(node -> 'args'));
-    pending := trim_array(pending, 1) || args;
-
-    if op in ('some', 'every', 'none') then
-      perform postern_private.refuse_rule(node, 'A node has no related rows', 'Use contains, or RELATES.');
-    elsif op = 'list' then
-      perform postern_private.refuse_rule(node, 'A list can only follow in');
-    elsif op in ('and', 'or', 'not') then
-      perform postern_private.require_test(unnest(args));
-    elsif cardinality(program) >= 500 then
+    if cardinality(program) >= 500 then
       perform postern_private.refuse_rule(tree, 'The condition passes the limit of 500 values and operators');
     end if;
 
-    program := program || case
-      when op = 'literal' then node - 'span'
-      when op = 'path' then postern_private.path_instruction(node)
-      when op = 'relates' then postern_private.relates_instruction(node)
-      when op in ('and', 'or', 'hasRole', 'hasPermission') then jsonb_build_object('op', op, 'count', cardinality(args))
-      when postern_private.compares_moments(node) then jsonb_build_object('op', op, 'compares_moments', true)
-      else jsonb_build_object('op', op)
-    end;
-  end loop;
+    node := postern_private.lower_node(pending[cardinality(pending)]);
+    step := postern_private.node_instruction(node);
+    program := program || (step.instruction || jsonb_strip_nulls(jsonb_build_object(
+      'settles', node -> 'settles',
+      'earlier_parts', node -> 'earlier_parts',
+      'distance', cardinality(program) + 1 - (node -> 'whole')::integer
+    )));
 
+    pending := trim_array(pending, 1) || case when node ->> 'op' not in ('and', 'or') then step.args else array(
+      select part || jsonb_build_object('settles', node ->> 'op' = 'or', 'earlier_parts', number - 1, 'whole', cardinality(program))
+      from unnest(step.args) with ordinality as parts (part, number)
+    ) end;
+  end loop;
   return array(select program[i] from generate_subscripts(program, 1, true) as i);
 end $$;
+
+-- For each way to meet the condition that only asks for a property's value, as node.status == 'published' does, that value.
+create or replace function postern_private.sufficient_properties(tree jsonb) returns jsonb[]
+language sql stable as $$
+  with recursive ways (node) as (
+    select postern_private.lower_node(tree)
+    union all
+    select postern_private.lower_node(part) from ways, jsonb_array_elements(node -> 'args') as part where node ->> 'op' = 'or'
+  )
+  select array(
+    select jsonb_build_object(steps[1], node #> '{args,1,value}')
+    from ways,
+      coalesce(case
+        when node ->> 'op' = '==' and node #>> '{args,0,op}' = 'path' and node #>> '{args,1,op}' = 'literal'
+        then postern_private.path_instruction(node #> '{args,0}')
+      end) as instruction,
+      cast(instruction ->> 'path' as text[]) as steps
+    where instruction ->> 'op' = 'property' and cardinality(steps) = 1
+  );
+$$;

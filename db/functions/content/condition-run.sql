@@ -31,34 +31,29 @@ begin
   return postern_private.walk_from(start_id, instruction -> 'walk') ? end_id;
 end $$;
 
+create or replace function postern_private.satisfies(op text, difference integer) returns boolean
+language sql immutable
+return case op
+  when '==' then difference = 0
+  when '!=' then difference <> 0
+  when '<' then difference < 0
+  when '<=' then difference <= 0
+  when '>' then difference > 0
+  when '>=' then difference >= 0
+end;
+
 create or replace function postern_private.run_test(instruction jsonb, one jsonb, other jsonb, auth jsonb)
 returns boolean
 language plpgsql stable as $$
-declare
-  op text := instruction ->> 'op';
-  difference integer;
 begin
-  if op = 'contains' then
-    return postern_private.json_contains(one, other);
-  elsif op = 'startsWith' then
-    return postern_private.json_text(one) ^@ postern_private.json_text(other);
-  elsif op = 'endsWith' then
-    return reverse(postern_private.json_text(one)) ^@ reverse(postern_private.json_text(other));
-  elsif op = 'relates' then
-    return postern_private.run_relates(instruction, one, other, auth);
-  elsif instruction ? 'compares_moments' then
-    difference := timestamptz_cmp(postern_private.json_moment(one), postern_private.json_moment(other));
-  else
-    difference := postern_private.json_order(one, other);
-  end if;
-
-  return case op
-    when '==' then difference = 0
-    when '!=' then difference <> 0
-    when '<' then difference < 0
-    when '<=' then difference <= 0
-    when '>' then difference > 0
-    when '>=' then difference >= 0
+  return case instruction ->> 'op'
+    when 'contains' then postern_private.json_contains(one, other)
+    when 'startsWith' then postern_private.json_text(one) ^@ postern_private.json_text(other)
+    when 'endsWith' then reverse(postern_private.json_text(one)) ^@ reverse(postern_private.json_text(other))
+    when 'relates' then postern_private.run_relates(instruction, one, other, auth)
+    when 'moments' then postern_private.satisfies(
+      instruction ->> 'test', timestamptz_cmp(postern_private.json_moment(one), postern_private.json_moment(other))
+    )
   end;
 end $$;
 
@@ -82,56 +77,81 @@ create or replace function postern_private.roles_in_workspace(auth jsonb, worksp
 language sql immutable
 return (auth -> 'roles') || coalesce(auth #> array['workspace_roles', workspace], '[]');
 
+-- The top of the stack is kept apart, in value.
 create or replace function postern_private.run_condition(program jsonb[], node postern_private.nodes, auth jsonb)
 returns boolean
 language plpgsql stable as $$
 declare
-  stack jsonb[] := '{}';
-  height integer := 0;
+  place integer := 0;
   instruction jsonb;
   op text;
   value jsonb;
+  stack jsonb[];
+  height integer := -1;
   verdict boolean;
+  difference integer;
 begin
-  foreach instruction in array program loop
+  while place < cardinality(program) loop
+    place := place + 1;
+    instruction := program[place];
     op := instruction ->> 'op';
 
-    if op in ('literal', 'property', 'column', 'auth', 'roles', 'now') then
+    if op in ('property', 'column', 'auth', 'literal', 'roles', 'now') then
+      height := height + 1;
+      if height > 0 then
+        stack[height] := value;
+      end if;
+
       value := case op
-        when 'literal' then instruction -> 'value'
         when 'property' then node.properties #> (instruction ->> 'path')::text[]
         when 'column' then postern_private.node_column(node, instruction ->> 'name')
         when 'auth' then auth #> (instruction ->> 'path')::text[]
+        when 'literal' then instruction -> 'value'
         when 'roles' then postern_private.roles_in_workspace(auth, node.workspace)
-        else to_jsonb(now())
+        else to_jsonb(now() + make_interval(secs => (instruction -> 'seconds')::float))
       end;
+    elsif op in ('==', '!=', '<', '<=', '>', '>=') then
+      if instruction ? 'value' then
+        difference := postern_private.json_order(value, instruction -> 'value');
+      else
+        difference := postern_private.json_order(stack[height], value);
+        height := height - 1;
+      end if;
+      value := to_jsonb(postern_private.satisfies(op, difference));
     elsif instruction ? 'count' then
+      stack[height + 1] := value;
       verdict := op = 'and';
+
       for i in 1 .. (instruction -> 'count')::integer loop
+        value := stack[height + 1];
+        height := height - 1;
         verdict := case op
-          when 'and' then verdict and postern_private.json_boolean(stack[height])
-          when 'or' then verdict or postern_private.json_boolean(stack[height])
+          when 'and' then verdict and postern_private.json_boolean(value)
+          when 'or' then verdict or postern_private.json_boolean(value)
           else verdict or case op
             when 'hasRole' then postern_private.roles_in_workspace(auth, node.workspace)
             else auth -> 'permissions'
-          end ? postern_private.json_text(stack[height]) is true
+          end ? postern_private.json_text(value) is true
         end;
-        height := height - 1;
       end loop;
+      height := height + 1;
       value := to_jsonb(verdict);
     elsif op in ('not', 'is_null', 'is_not_null') then
       value := to_jsonb(case op
-        when 'not' then not postern_private.json_boolean(stack[height])
-        else (nullif(stack[height], 'null') is null) = (op = 'is_null')
+        when 'not' then not postern_private.json_boolean(value)
+        else (nullif(value, 'null') is null) = (op = 'is_null')
       end);
-      height := height - 1;
     else
-      value := to_jsonb(postern_private.run_test(instruction, stack[height - 1], stack[height], auth));
-      height := height - 2;
+      value := to_jsonb(postern_private.run_test(instruction, stack[height], value, auth));
+      height := height - 1;
     end if;
 
-    height := height + 1;
-    stack[height] := value;
+    -- A true part of an "or" is the answer to the whole, and so is a false part of an "and".
+    while value = instruction -> 'settles' loop
+      height := height - (instruction -> 'earlier_parts')::integer;
+      place := place + (instruction -> 'distance')::integer;
+      instruction := program[place];
+    end loop;
   end loop;
   return postern_private.json_boolean(value);
 end $$;

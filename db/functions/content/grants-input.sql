@@ -50,6 +50,7 @@ declare
   parsed postern_public.content_grants;
   unknown text;
   operations text[];
+  tree jsonb;
 begin
   if jsonb_typeof(given) is distinct from 'object' then
     perform postern_private.fail_field('grants', 'must be objects with a path and operations');
@@ -83,9 +84,9 @@ begin
 
   parsed.condition := nullif(given -> 'condition', 'null');
   if parsed.condition is not null then
-    parsed.program := postern_private.compile_program(
-      postern_private.parse_rule(postern_private.condition_text(parsed.condition))
-    );
+    tree := postern_private.parse_rule(postern_private.condition_text(parsed.condition));
+    parsed.program := postern_private.compile_program(tree);
+    parsed.sufficient := postern_private.sufficient_properties(tree);
     parsed.lookups := (
       select array_agg(distinct step -> 'lookup') from unnest(parsed.program) as step where step ? 'lookup'
     );

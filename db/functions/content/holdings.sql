@@ -20,7 +20,7 @@ returns setof postern_public.content_grants
 language sql stable as $$
   select g.id, g.organization_id, g.role_id, g.ordinal, coalesce(grants_of.workspace, g.workspace), g.branch_pattern,
     g.path, g.node_types, g.operations, g.fields, g.except_fields, g.condition,
-    g.specificity, g.path_prefix, g.path_regex, g.program, g.lookups
+    g.specificity, g.path_prefix, g.path_regex, g.program, g.lookups, g.sufficient
   from postern_public.content_grants g
   where g.organization_id = grants_of.organization_id
     and g.role_id = any (role_ids)
@@ -91,7 +91,7 @@ begin
   );
 end $$;
 
-create or replace function postern_private.content_auth(caller jsonb) returns jsonb
+create or replace function postern_private.content_auth(caller jsonb, workspace_roles jsonb) returns jsonb
 language sql stable as $$
   select jsonb_build_object(
     'id', caller -> 'principal_id',
@@ -106,7 +106,7 @@ language sql stable as $$
     'roles', case when caller ? 'principal_id' then caller -> 'roles' || '["authenticated_user"]' else '["anonymous"]' end,
     'groups', coalesce(caller -> 'groups', '[]'),
     'permissions', coalesce(caller -> 'permissions', '[]'),
-    'workspace_roles', '{}'::jsonb
+    'workspace_roles', workspace_roles
   );
 $$;
 
@@ -119,30 +119,31 @@ declare
   tenant_id uuid := postern_private.content_organization_id(caller);
   caller_id uuid := caller ->> 'principal_id';
   interface text := coalesce(caller #>> '{request,interface}', 'sql');
-  access postern_private.content_access := ('{}', '{}', '{}', false, postern_private.content_auth(caller));
-  held record;
-  has_lookups boolean := false;
+  access postern_private.content_access;
+  workspace_roles jsonb;
+  has_lookups boolean;
 begin
-  if not postern_private.narrowing_allows(caller, operation) then
-    return access;
-  end if;
+  with held as materialized (
+    select * from postern_private.content_roles(tenant_id, caller_id, interface)
+    where postern_private.narrowing_allows(caller, operation)
+  )
+  select coalesce(max(length(g.path_prefix)), 0),
+    coalesce(array_agg(hashtext(g.path_prefix)), '{}'),
+    array_agg(g.specificity),
+    array_agg(g),
+    case when min(filter.names) = max(filter.names) and bool_and(filter.is_only) = bool_or(filter.is_only) then
+      (bool_and(filter.is_only), min(filter.names))::postern_private.field_filter
+    end,
+    count(g.lookups) > 0,
+    (select jsonb_object_agg(h.workspace, postern_private.role_codes(h.role_ids)) from held h where h.workspace is not null)
+  into access.longest_prefix, access.prefix_hashes, access.specificities, access.grants, access.common_filter,
+    has_lookups, workspace_roles
+  from held,
+    postern_private.grants_of(tenant_id, held.role_ids, held.workspace) g,
+    lateral (select g.fields is not null as is_only, coalesce(g.fields, g.except_fields, '{}') as names) as filter
+  where operation = any (g.operations);
 
-  for held in select * from postern_private.content_roles(tenant_id, caller_id, interface) loop
-    select access.prefixes || array_agg(g.path_prefix),
-      access.specificities || array_agg(g.specificity),
-      access.grants || array_agg(g),
-      access.has_filters or count(coalesce(g.fields, g.except_fields)) > 0,
-      has_lookups or count(g.lookups) > 0
-    into access.prefixes, access.specificities, access.grants, access.has_filters, has_lookups
-    from postern_private.grants_of(tenant_id, held.role_ids, held.workspace) g
-    where operation = any (g.operations);
-
-    if held.workspace is not null then
-      access.auth := jsonb_set(
-        access.auth, array['workspace_roles', held.workspace], to_jsonb(postern_private.role_codes(held.role_ids))
-      );
-    end if;
-  end loop;
+  access.auth := postern_private.content_auth(caller, workspace_roles);
 
   if has_lookups then
     select access.auth || jsonb_object_agg(lookup #>> '{}', case lookup

@@ -7,6 +7,14 @@ return postern_private.matches_glob(node.workspace, given.workspace)
   and (node.path || '/') ^@ (given.path_prefix || '/')
   and (given.path_regex is null or node.path ~ given.path_regex);
 
+create or replace function postern_private.meets_condition(
+  given postern_public.content_grants, node postern_private.nodes, auth jsonb
+) returns boolean
+language sql stable
+return given.program is null
+  or node.properties @> any (given.sufficient)
+  or postern_private.run_condition(given.program, node, auth);
+
 -- The one decision. The most specific of the matching grants decide: each whose condition is true adds its fields.
 -- Only grants that start with the node's path or an ancestor's are looked at, so the others cost next to nothing.
 -- For a node that is known to be granted, a sole deciding grant must be the reason, so its condition is not run again.
@@ -15,37 +23,52 @@ create or replace function postern_private.resolve(
   node postern_private.nodes,
   is_granted boolean default false
 ) returns postern_private.field_filter
-language plpgsql stable as $$
+language plpgsql stable security definer parallel restricted set search_path = '' as $$
 declare
-  prefix text := node.path;
+  prefix text;
   place integer;
   candidate postern_public.content_grants;
   highest integer := 0;
-  deciding integer[] := '{}';
+  deciding integer;
+  ties integer[];
   filter postern_private.field_filter;
 begin
+  if is_granted and (access.common_filter).is_only is not null then
+    return access.common_filter;
+  end if;
+
+  prefix := postern_private.path_above(left(node.path || '/', access.longest_prefix + 1));
   loop
-    foreach place in array array_positions(access.prefixes, prefix) loop
+    foreach place in array array_positions(access.prefix_hashes, hashtext(prefix)) loop
       continue when access.specificities[place] < highest;
       candidate := access.grants[place];
+      continue when not postern_private.grant_matches(candidate, node);
 
-      if postern_private.grant_matches(candidate, node) then
-        deciding := case when candidate.specificity = highest then deciding || place else array[place] end;
+      if candidate.specificity = highest then
+        ties := ties || place;
+      else
+        deciding := place;
         highest := candidate.specificity;
+        ties := null;
       end if;
     end loop;
-
-    exit when prefix = '';
+    exit when coalesce(prefix, '') = '';
     prefix := postern_private.path_above(prefix);
   end loop;
 
-  foreach place in array deciding loop
+  if deciding is null then
+    return null;
+  elsif ties is null then
+    candidate := access.grants[deciding];
+    return case
+      when is_granted or postern_private.meets_condition(candidate, node, access.auth) then postern_private.grant_filter(candidate)
+    end;
+  end if;
+
+  foreach place in array ties || deciding loop
     candidate := access.grants[place];
 
-    if candidate.program is null
-      or (is_granted and cardinality(deciding) = 1)
-      or postern_private.run_condition(candidate.program, node, access.auth)
-    then
+    if postern_private.meets_condition(candidate, node, access.auth) then
       filter := case
         when filter.is_only is null then postern_private.grant_filter(candidate)
         else postern_private.unite_filters(filter, postern_private.grant_filter(candidate))
@@ -57,32 +80,5 @@ end $$;
 
 create or replace function postern_private.is_granted(access postern_private.content_access, node postern_private.nodes)
 returns boolean
-language plpgsql stable security definer parallel restricted set search_path = '' as $$
-begin
-  return (postern_private.resolve(access, node)).is_only is not null;
-end $$;
-
--- These two are for nodes that have passed the policy.
-create or replace function postern_private.readable_properties(
-  access postern_private.content_access,
-  node postern_private.nodes
-) returns jsonb
-language plpgsql stable security definer parallel restricted set search_path = '' as $$
-begin
-  if not access.has_filters then
-    return node.properties;
-  end if;
-  return postern_private.filter_properties(node.properties, postern_private.resolve(access, node, true));
-end $$;
-
-create or replace function postern_private.readable_translations(
-  access postern_private.content_access,
-  node postern_private.nodes
-) returns jsonb
-language plpgsql stable security definer parallel restricted set search_path = '' as $$
-begin
-  if not access.has_filters then
-    return node.translations;
-  end if;
-  return postern_private.filter_translations(node.translations, postern_private.resolve(access, node, true));
-end $$;
+language sql stable parallel restricted
+return (postern_private.resolve(access, node)).is_only is not null;

@@ -9,11 +9,12 @@ select n.id,
   n.parent_path,
   postern_private.path_name(n.path) as name,
   n.node_type,
-  postern_private.readable_properties((select postern_private.caller_access('read')), n) as properties,
-  case
-    when n.translations = '{}' then n.translations
-    else postern_private.readable_translations((select postern_private.caller_access('read')), n)
-  end as translations,
+  postern_private.filter_properties(
+    n.properties, postern_private.resolve((select postern_private.caller_access('read')), n, true)
+  ) as properties,
+  case when n.translations = '{}' then n.translations else postern_private.filter_translations(
+    n.translations, postern_private.resolve((select postern_private.caller_access('read')), n, true)
+  ) end as translations,
   n.owner_id,
   n.created_by,
   n.updated_by,

@@ -76,6 +76,8 @@ create table postern_public.content_grants (
   path_regex text,
   program jsonb[],
   lookups jsonb[],
+  -- A node whose properties hold one of these meets the condition, which then need not run.
+  sufficient jsonb[],
   foreign key (organization_id, role_id) references postern_public.roles (organization_id, id) on delete cascade
 );
 
@@ -89,6 +91,7 @@ comment on column postern_public.content_grants.path_prefix is '@behavior -*';
 comment on column postern_public.content_grants.path_regex is '@behavior -*';
 comment on column postern_public.content_grants.program is '@behavior -*';
 comment on column postern_public.content_grants.lookups is '@behavior -*';
+comment on column postern_public.content_grants.sufficient is '@behavior -*';
 
 -- Clients read postern_public.content_nodes, which hides the properties that their grants leave out.
 create table postern_private.nodes (
@@ -124,12 +127,14 @@ create index on postern_private.nodes (organization_id, workspace, branch, paren
 -- Only these properties, or all but these. Where it is null, nothing was granted.
 create type postern_private.field_filter as (is_only boolean, names text[]);
 
--- The caller's grants for one operation, beside the two columns that pick among them, and what their conditions may ask.
+-- The caller's grants for one operation, what picks among them, and what their conditions may ask.
 create type postern_private.content_access as (
-  prefixes text[],
+  longest_prefix integer,
+  prefix_hashes integer[],
   specificities integer[],
   grants postern_public.content_grants[],
-  has_filters boolean,
+  -- The field filter of all of them, if they have the same.
+  common_filter postern_private.field_filter,
   auth jsonb
 );
 
