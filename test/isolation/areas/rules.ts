@@ -14,10 +14,8 @@ export async function furnish(db, victim) {
 export const operations = {
   can: forAnyone({ args: ({ letter_id }) => ({ table: "public.letters", action: "read", key: letter_id }) }),
   relationships: forSignedIn(),
-  ...each("relationship setMemberClaims", closed()),
-  deleteRelationship: closed({ isUnaudited: true }),
+  ...each("relationship deleteRelationship setMemberClaims", closed()),
   createRelationship: closed({
-    isUnaudited: true,
     args: ({ source_id, target_id }, victim) => ({
       relationship: { organizationId: victim.id, sourceId: source_id, type: "new", targetId: target_id },
     }),
