@@ -9,6 +9,10 @@ create policy read_visible on postern_public.impersonation_sessions for select t
     or id = (select (postern_private.context() ->> 'impersonation_id')::uuid)
   );
 
+-- A person's further addresses are none of an organization's business, also while it acts as them.
+create policy hide_further_addresses on postern_public.emails as restrictive for select to postern_app
+  using (is_primary or namespace_id is not null or (select postern_private.context() ? 'impersonation_id') is not true);
+
 grant execute on function
   -- customers.impersonate
   postern_public.open_impersonation,
@@ -16,6 +20,8 @@ grant execute on function
   postern_public.close_impersonation,
   -- Superadmins.
   postern_public.break_glass,
+  -- Whoever opened it, its target, or customers.manage.
+  postern_public.impersonation_sessions_staff_name,
   -- Anyone, for themselves.
   postern_public.access_history,
   postern_public.access_entries

@@ -67,9 +67,12 @@ test("once an admin has ended it, a form is not sent in the staff member's name,
 });
 
 test("signing out ends both", async () => {
-  const { own, browser } = await impersonating();
+  const { acme, own, browser } = await impersonating();
   expect(clearedBy(await browser.form("/auth/logout", {}))).toEqual(["postern_session", "postern_impersonation"]);
   expect([(await browser.get("/auth/me")).status, (await own.client.get("/auth/me")).status]).toEqual([401, 401]);
+  expect(textsOf(await consoleOf(server, acme.owner).open("impersonation"), 'td data-label="Status')).toEqual([
+    "Ended",
+  ]);
 });
 
 test("the cookie counts for nothing alone or when it is mangled, and another site cannot use it", async () => {
@@ -105,6 +108,14 @@ test("break-glass opens a tenant's log to a superadmin under its own banner, and
   expect(textsOf(await consoleOf(server, acme.owner).open("impersonation"), 'td data-label="As')).toEqual([
     "Break-glass",
   ]);
+
+  const overview = await browser.page(opening.headers.get("location"));
+  expect([textsOf(overview, "h1"), textsOf(overview, "li")]).toEqual([
+    [acme.slug],
+    expect.arrayContaining(["Members"]),
+  ]);
+  const members = await browser.page(`${opening.headers.get("location")}/members`);
+  expect(rowsOf(members)).toEqual([acme.owner.email]);
 
   const answer = await browser.form("/console/stop-impersonating", {});
   expect(answer.headers.get("location")).toBe("/console/platform/organizations?done=closeImpersonation");

@@ -1,6 +1,6 @@
 import { describe, expect, test } from "vitest";
 import { fileDatabase } from "../support/database.ts";
-import { act, superadmin } from "../support/functions.ts";
+import { act, delegate, refused, superadmin } from "../support/functions.ts";
 import { verdictOn } from "../support/interfaces.ts";
 import { fileServer } from "../support/server.ts";
 
@@ -14,6 +14,11 @@ await db.sql(`
   create table app.diaries (id serial primary key, author_id uuid default postern.principal_id());
   select postern.protect('app.diaries');
   select postern.allow('app.diaries', 'all', 'author_id == auth.id');
+  create table app.visits (room int, day int, organization_id uuid, primary key (room, day)) partition by range (day);
+  create table app.early_visits partition of app.visits for values from (1) to (15);
+  create table app.late_visits partition of app.visits default;
+  select postern.protect('app.visits', tenant_column => 'organization_id');
+  select postern.allow('app.visits', 'all', 'true');
   select postern.define_permission('forms.sign', 'Sign forms.', roles => '{customer}')`);
 const server = await fileServer(db);
 const verdict = (actor) => verdictOn(server, actor);
@@ -60,6 +65,19 @@ describe("opening", () => {
     expect((await open()).status).toBe(201);
   });
 
+  test("a say over the organization is no customer's own right, and a role in one workspace counts too", async () => {
+    const { owner, add, open } = await desk();
+    await act(owner, "create_role", { code: "auditor", is_staff: false, permissions: ["audit_log.view_org"] });
+    const [auditor, editor] = [await add("auditor"), await add("member")];
+    await act(owner, "create_workspace", { name: "site" });
+    await act(owner, "set_workspace_roles", { workspace: "site", principal_id: editor.id, roles: ["system_admin"] });
+
+    for (const { id } of [auditor, editor]) {
+      const target = { target_principal_id: id };
+      expect([(await open(target)).status, (await open(target, owner)).status]).toEqual([403, 201]);
+    }
+  });
+
   test("of parallel openings, three succeed", async () => {
     const { open } = await desk();
 
@@ -72,6 +90,7 @@ describe("opening", () => {
 describe("inside", () => {
   test("the rules and authorship see the target, and the log and the target see the staff member", async () => {
     const { id, owner, support, customer, path, enter } = await desk();
+    await db.sql("update postern_public.principals set display_name = 'Sam' where id = $1", [support.id]);
     const inside = await enter();
     const { graphql } = server.as(inside);
 
@@ -97,14 +116,59 @@ describe("inside", () => {
     const [seen] = (await server.as(customer).get(`/v1/me/access-history?organization_id=${id}`)).body.data;
     expect(seen).toMatchObject({
       staff_principal_id: support.id,
+      staff_name: "Sam",
       reason: REASON,
       entries: trail.map(({ action }) => ({ action })),
     });
-    expect((await server.as(customer).page("/auth/account")).text).toContain(REASON);
+    expect((await server.as(customer).page("/auth/account")).text).toMatch(
+      new RegExp(`${REASON}.*Sam · .*Read: diaries, forms<br>Changed: forms`),
+    );
     const listed = async (query) => (await server.as(owner).get(`${path}?${query}`)).body.data.length;
     expect([await listed(`staff_principal_id=${support.id}`), await listed("opened_before=2020-01-01")]).toEqual([
       1, 0,
     ]);
+  });
+
+  test("each row of a statement is recorded, in a partitioned table too, and none of anyone else's", async () => {
+    const { owner, customer, enter } = await desk();
+    const inside = await enter();
+
+    await customer.sql("insert into app.visits (room, day) values (9, 1)");
+    await inside.sql(`
+      insert into app.visits (room, day) values (1, 1), (2, 20);
+      update app.visits set day = 21 where room = 1;
+      delete from app.visits where room = 2`);
+
+    const written = `select action || ' ' || entity_id from postern_public.audit_log where action ^@ 'app.visits' and entity_id is not null`;
+    expect(await owner.column(`${written} order by id`)).toEqual([
+      "app.visits.created 1,1",
+      "app.visits.created 2,20",
+      "app.visits.updated 1,21",
+      "app.visits.deleted 2,20",
+    ]);
+  });
+
+  test("the target's further addresses stay hidden", async () => {
+    const { customer, enter } = await desk();
+    await db.sql(
+      "insert into postern_public.emails (principal_id, address, verified_at) values ($1, 'private@home.test', now())",
+      [customer.id],
+    );
+    const addresses = (actor) => actor.column("select address from postern_public.emails order by is_primary desc");
+
+    expect(await addresses(customer)).toEqual([customer.email, "private@home.test"]);
+    expect(await addresses(await enter())).toEqual([customer.email]);
+  });
+
+  test("the staff member gives themselves no role in the target's name", async () => {
+    const clinic = await desk();
+    const staff = await delegate(clinic, "customers.impersonate", "organizations.manage_members");
+    const inside = await clinic.enter({ target_principal_id: (await clinic.add(staff.role.code)).id }, staff);
+    const promote = ({ id }) =>
+      act(inside.in(clinic), "set_member_roles", { principal_id: id, roles: [staff.role.code, "member"] });
+
+    await promote(clinic.support);
+    await refused(promote(staff), "forbidden");
   });
 
   test("a write is recorded even if the client clears its context on the way", async () => {
@@ -220,6 +284,17 @@ describe("break-glass", () => {
 
     await db.sql("delete from postern_private.superadmins where principal_id = $1", [operator.id]);
     expect(await verdict(inside)).toBe("unauthorized");
+  });
+
+  test("as an owner, it neither adds nor invites the superadmin", async () => {
+    const [clinic, operator] = [await desk(), await superadmin(db)];
+    const { session_token } = (await breakGlass(clinic, operator, { target_principal_id: clinic.owner.id })).body.data;
+    const inside = db.actor(session_token).in(clinic);
+
+    for (const name of ["invite_member", "upsert_member"]) {
+      await act(inside, name, { email: (await db.user()).email, role: "member" });
+      await refused(act(inside, name, { email: operator.email, role: "member" }), "forbidden");
+    }
   });
 
   test("it takes a superadmin, a second factor and a reason, and can act as one member", async () => {

@@ -21,6 +21,21 @@ language sql immutable strict as $$
   from jsonb_each(fields) f;
 $$;
 
+create or replace function postern_private.row_action(table_id regclass, operation text) returns text
+language sql stable
+return format('%s.%s', table_id, case operation when 'INSERT' then 'created' when 'UPDATE' then 'updated' else 'deleted' end);
+
+-- A row's key as the log may keep it. Null without a key.
+create or replace function postern_private.row_id(fields jsonb, key text[], hidden text[]) returns text
+language plpgsql immutable as $$
+declare
+  kept jsonb := postern_private.redact_fields(
+    (select jsonb_object_agg(name, fields -> name) from unnest(key) as name), hidden, '[redacted]'
+  );
+begin
+  return (select string_agg(kept ->> k.name, ',' order by k.position) from unnest(key) with ordinality as k (name, position));
+end $$;
+
 -- The arguments are the tenant column, or an empty string, and then the columns to redact.
 -- The rest is looked up each time, so that a column which is masked later is redacted from then on.
 create or replace function postern_private.audit_row() returns trigger
@@ -38,8 +53,6 @@ declare
   hidden text[] := tg_argv[1:] || postern_private.masked_columns(audited) || array(
     select a.attname::text from pg_attribute a where a.attrelid = audited and a.atttypid = 'bytea'::regtype
   );
-  key text[] := postern_private.primary_key(audited);
-  entity_id text;
 begin
   if erasing = 'organization' or old_row = new_row then
     return null;
@@ -48,16 +61,10 @@ begin
     hidden := array(select jsonb_object_keys(coalesce(new_row, old_row)));
   end if;
 
-  select string_agg(fields ->> k.name, ',' order by k.position) into entity_id
-  from unnest(key) with ordinality as k (name, position),
-    postern_private.redact_fields(
-      (select jsonb_object_agg(name, coalesce(new_row, old_row) -> name) from unnest(key) as name), hidden, '[redacted]'
-    ) as fields;
-
   -- A row that changes tenants is recorded for both, and each sees its own side. What is being erased is not copied.
   perform postern_private.audit(
-    format('%s.%s', audited, case tg_op when 'INSERT' then 'created' when 'UPDATE' then 'updated' else 'deleted' end),
-    entity_id,
+    postern_private.row_action(audited, tg_op),
+    postern_private.row_id(coalesce(new_row, old_row), postern_private.primary_key(audited), hidden),
     before => case when erasing is null and side.id is not distinct from old_row ->> tenant then
       postern_private.redact_fields(old_row - unchanged, hidden, '[redacted]')
     end,

@@ -1,15 +1,27 @@
 -- The gate, for an impersonation's token. The staff member passes it anew each time, and then the target.
 
--- What the target's staff roles give that the actor lacks, in words, or null.
+-- What the target holds and the actor lacks, in words, or null. What a customer's roles give is the customer's
+-- own, unless it is a say over the organization.
 create or replace function postern_private.excess_rights(actor jsonb, target_id uuid) returns text
-language sql stable as $$
-  select postern_private.missing_rights(actor - 'is_superadmin', array(
-    select r.id
-    from postern_private.member_rights m
-    join postern_public.roles r on r.id = any (m.role_ids)
-    where m.organization_id = (actor ->> 'organization_id')::uuid and m.principal_id = target_id and r.is_staff
-  ));
-$$;
+language plpgsql stable as $$
+declare
+  managing constant text[] := '{
+    organizations.update, organizations.manage_members, organizations.manage_roles, organizations.manage_domains,
+    organizations.manage_service_accounts, audit_log.view_org, customers.manage, claims.manage, relationships.manage,
+    share_links.manage, content.manage_workspaces
+  }';
+  tenant_id uuid := actor ->> 'organization_id';
+  target jsonb := postern_private.rights_of(tenant_id, target_id);
+begin
+  return (
+    select min(postern_private.missing_rights(
+      actor - 'is_superadmin' || jsonb_build_object('workspace', held.workspace),
+      array(select r.id from postern_public.roles r where r.id = any (held.role_ids) and r.is_staff),
+      array(select code from unnest(managing) as code where target -> 'permissions' ? code)
+    ))
+    from postern_private.content_roles(tenant_id, target_id, null) held
+  );
+end $$;
 
 -- Break-glass gets past suspension, lockdown and the tenant's guardrails, since that is when it is needed.
 -- Being narrowed, even to everything, it lacks an admin's authority to appoint itself.

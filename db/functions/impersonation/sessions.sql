@@ -15,21 +15,6 @@ begin
   return reason;
 end $$;
 
--- Only a person's own session will do, which also rules out nesting.
-create or replace function postern_private.require_impersonator() returns uuid
-language plpgsql stable as $$
-declare
-  caller_id uuid := postern_private.require_principal();
-  caller jsonb := postern_private.context();
-begin
-  if caller ->> 'principal_kind' <> 'human' or caller ? 'narrowed_to' or not caller ? 'session_id'
-    or caller ->> 'credential_kind' not in ('cookie', 'access', 'bearer')
-  then
-    perform postern_private.fail('forbidden', 'This needs a session of your own.');
-  end if;
-  return caller_id;
-end $$;
-
 create or replace function postern_private.require_target(organization_id uuid, target_id uuid) returns void
 language plpgsql stable as $$
 begin
@@ -98,7 +83,8 @@ declare
   caller jsonb;
   excess text;
 begin
-  perform postern_private.require_impersonator();
+  -- This also rules out nesting.
+  perform postern_private.require_own_session();
   caller := postern_private.authorize_change(organization_id, 'customers.impersonate');
 
   if not coalesce(caller -> 'permissions' ? 'customers.impersonate', false) then
@@ -130,7 +116,7 @@ declare
 begin
   -- The gate lets no superadmin in without a second factor.
   perform postern_private.require_superadmin();
-  perform postern_private.require_impersonator();
+  perform postern_private.require_own_session();
   perform postern_private.authorize_change(organization_id);
   reason := postern_private.require_reason(reason);
 
@@ -222,3 +208,20 @@ create or replace trigger end_unpermitted_impersonations
 after update or delete on postern_private.member_rights
 for each row when ('customers.impersonate' = any (old.permissions))
 execute function postern_private.end_unpermitted_impersonations();
+
+-- The gate checks this too. Closing keeps the history true to how long it lasted.
+create or replace function postern_private.end_signed_out_impersonations() returns trigger
+language plpgsql security definer set search_path = '' as $$
+begin
+  perform postern_private.end_impersonation(i.id, 'signed_out')
+  from postern_public.impersonation_sessions i
+  join postern_private.impersonation_tokens t on t.impersonation_id = i.id
+  join postern_private.sessions s on s.id = t.session_id
+  where i.closed_at is null and i.expires_at > now() and s.revoked_at is not null;
+  return null;
+end $$;
+
+-- Once a statement, since a lockdown ends many sessions in one.
+create or replace trigger end_signed_out_impersonations
+after update of revoked_at on postern_private.sessions
+for each statement execute function postern_private.end_signed_out_impersonations();

@@ -58,37 +58,52 @@ after insert on postern_private.impersonated_transactions
 deferrable initially deferred
 for each row execute function postern_private.record_tables_read();
 
--- On every protected table. Outside an impersonation it costs one lookup.
-create or replace function postern_private.record_impersonated_write() returns trigger
+create or replace function postern_private.record_impersonated_writes() returns trigger
 language plpgsql security definer set search_path = '' as $$
 declare
   context jsonb;
-  table_id regclass;
-  written jsonb;
+  action text;
+  key text[];
+  hidden text[];
 begin
   select t.context into context
   from postern_private.impersonated_transactions t
-  where t.transaction_id = pg_current_xact_id()
+  where t.transaction_id = pg_current_xact_id_if_assigned()
   order by t.id desc
   limit 1;
 
   if not found then
     return null;
-  end if;
-  table_id := coalesce(pg_partition_root(tg_relid), tg_relid);
-  written := postern_private.redact_fields(coalesce(to_jsonb(new), to_jsonb(old)), '{}', '[redacted]');
-
-  -- An audited table records the change itself, with its fields.
-  if postern_private.context() - 'email' is distinct from context
-    or not exists (select from pg_trigger t where t.tgrelid = table_id and t.tgname = 'postern_audit')
+  elsif postern_private.context() - 'email' = context
+    and exists (select from pg_trigger t where t.tgrelid = tg_relid and t.tgname = 'postern_audit')
   then
-    perform postern_private.audit_under(
-      context,
-      format('%s.%s', table_id, case tg_op when 'INSERT' then 'created' when 'UPDATE' then 'updated' else 'deleted' end),
-      (select string_agg(written ->> name, ',') from unnest(postern_private.primary_key(table_id)) as name)
-    );
+    -- An audited table has recorded the changes itself, with their fields.
+    return null;
   end if;
+
+  action := postern_private.row_action(tg_relid, tg_op);
+  key := postern_private.primary_key(tg_relid);
+  hidden := postern_private.masked_columns(tg_relid);
+
+  perform postern_private.audit_under(context, action, postern_private.row_id(to_jsonb(written.*), key, hidden))
+  from written;
   return null;
+end $$;
+
+-- For every protected table. Outside an impersonation it costs one lookup a statement, however many rows that writes.
+-- A condition on the context would cost less still, but a client can clear its context halfway through a statement.
+create or replace function postern_private.watch_impersonated_writes(table_id regclass) returns void
+language plpgsql as $$
+declare
+  event text;
+begin
+  foreach event in array '{insert,update,delete}'::text[] loop
+    execute format(
+      'create trigger postern_rule_impersonated_%1$s after %1$s on %2$s referencing %3$s table as written
+      for each statement execute function postern_private.record_impersonated_writes()',
+      event, table_id, case event when 'delete' then 'old' else 'new' end
+    );
+  end loop;
 end $$;
 
 -- In a transaction of its own, so that it stays when the request fails.
@@ -131,3 +146,20 @@ language sql stable security definer set search_path = '' as $$
 $$;
 
 comment on function postern_public.access_entries is 'What was read and changed in one impersonation of you.';
+
+-- A customer cannot read the staff's rows, so this one checks the row and the caller itself.
+create or replace function postern_public.impersonation_sessions_staff_name(impersonation postern_public.impersonation_sessions)
+returns text
+language sql stable security definer set search_path = '' as $$
+  select p.display_name
+  from postern_public.impersonation_sessions i
+  join postern_public.principals p on p.id = i.staff_principal_id
+  where i.id = impersonation.id
+    and i.organization_id = coalesce(postern_private.bound_organization_id(), i.organization_id)
+    and (
+      postern.principal_id() in (i.target_principal_id, i.staff_principal_id)
+      or i.organization_id = postern_private.organization_permitting('customers.manage')
+    );
+$$;
+
+comment on function postern_public.impersonation_sessions_staff_name is 'The name of whoever opened it, if they have given one.';

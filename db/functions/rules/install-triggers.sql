@@ -171,11 +171,7 @@ begin
   end if;
 
   perform postern_private.install_field_checks(protected);
-  execute format(
-    'create trigger postern_rule_impersonated after insert or update or delete on %s
-    for each row execute function postern_private.record_impersonated_write()',
-    table_id
-  );
+  perform postern_private.watch_impersonated_writes(table_id);
 end $$;
 
 create or replace function postern.default_from(

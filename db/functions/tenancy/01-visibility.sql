@@ -34,6 +34,11 @@ declare
   caller_id uuid := postern.principal_id();
   bound_id uuid := postern_private.bound_organization_id();
 begin
+  -- Break-glass is no membership.
+  if bound_id is not null and postern_private.context() ? 'break_glass' then
+    return array[bound_id];
+  end if;
+
   return array(
     select o.id
     from postern_public.memberships m

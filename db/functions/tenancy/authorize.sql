@@ -39,7 +39,8 @@ begin
   caller := postern_private.authorize(organization_id, permission, even_if_suspended);
 
   return caller || jsonb_build_object(
-    'rights_before', postern_private.rights_of(organization_id, (caller ->> 'principal_id')::uuid)
+    'rights_before', postern_private.rights_of(organization_id, (caller ->> 'principal_id')::uuid),
+    'actor_rights_before', postern_private.rights_of(organization_id, (caller ->> 'actor_id')::uuid)
   );
 end $$;
 
@@ -61,7 +62,9 @@ declare
   caller_id uuid := postern_private.require_principal();
   caller jsonb := postern_private.context();
 begin
-  if caller ->> 'principal_kind' <> 'human' or caller ?| array['api_key_id', 'narrowed_to', 'bound_organization_id'] then
+  if caller ? 'impersonation_id' then
+    perform postern_private.fail('forbidden', 'This is for the person themselves. It is closed during an impersonation.');
+  elsif caller ->> 'principal_kind' <> 'human' or caller ?| array['api_key_id', 'narrowed_to', 'bound_organization_id'] then
     perform postern_private.fail('forbidden', 'This needs a person who has signed in. An API key cannot do it.');
   end if;
   return caller_id;

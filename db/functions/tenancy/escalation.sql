@@ -68,7 +68,7 @@ $$;
 
 -- Called after a change, with what authorize_change returned before it. Rules can test for a role that
 -- has no permissions, and a superadmin passes every other check, so this is what keeps either from
--- opening an app's data to themselves.
+-- opening an app's data to themselves. Nor does anyone gain by asking in someone else's name.
 create or replace function postern_private.refuse_self_promotion(caller jsonb, organization_id uuid) returns void
 language plpgsql stable as $$
 declare
@@ -80,7 +80,9 @@ declare
     else not before @> (after - case when caller ? 'managed_organization_id' then '{}' else '{groups}' end::text[])
   end;
 begin
-  if has_gained then
+  if has_gained
+    or not caller -> 'actor_rights_before' @> postern_private.rights_of(organization_id, (caller ->> 'actor_id')::uuid)
+  then
     perform postern_private.fail('forbidden', 'You cannot add to your own access. Ask an owner or an admin.');
   end if;
 end $$;

@@ -94,7 +94,7 @@ begin
     perform postern_private.fail('joining_disabled', 'This organization is not taking invitations.');
   elsif postern_private.has_joined(organization_id, workspace_id, user_id) then
     perform postern_private.fail('already_member');
-  elsif user_id = postern.principal_id() then
+  elsif user_id in (postern.principal_id(), (caller ->> 'actor_id')::uuid) then
     perform postern_private.fail('forbidden', 'You cannot invite yourself.');
   end if;
   perform postern_private.count_invitation_mail(organization_id, address);

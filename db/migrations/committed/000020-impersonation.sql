@@ -19,6 +19,7 @@ create table postern_public.impersonation_sessions (
 create index on postern_public.impersonation_sessions (organization_id, id);
 create index on postern_public.impersonation_sessions (staff_principal_id, opened_at);
 create index on postern_public.impersonation_sessions (target_principal_id);
+create index on postern_public.impersonation_sessions (expires_at) where closed_at is null;
 
 comment on table postern_public.impersonation_sessions is
   'A while in which a staff member acts as someone else, or a superadmin enters a tenant''s data.';

@@ -14,7 +14,11 @@ const sessionFields: Shape = {
   closed_at: time.nullable(),
 };
 
-const session: Resource = { name: "Impersonation", fields: sessionFields };
+const session: Resource = {
+  name: "Impersonation",
+  fields: { ...sessionFields, staff_name: text.nullable() },
+  computed: { table: "impersonation_sessions", fields: ["staff_name"] },
+};
 
 const opened: Resource = {
   name: "OpenedImpersonation",
@@ -28,8 +32,9 @@ const entry: Resource = {
 };
 
 const history: Resource = {
+  ...session,
   name: "AccessHistory",
-  fields: { ...sessionFields, entries: z.array(z.object(entry.fields)) },
+  fields: { ...session.fields, entries: z.array(z.object(entry.fields)) },
   expressions: {
     entries:
       "(select coalesce(jsonb_agg(e), '[]') from (select * from postern_public.access_entries(r.id) limit 100) e)",
