@@ -52,6 +52,8 @@ export interface ReadRoute extends Endpoint {
   returns: Resource;
   /** A table of postern_public, or a call of one of its functions, in which $1 is the first path parameter. */
   from: string;
+  /** What goes to that function as $1, $2 and so on instead, if it filters and pages by itself. It must give more than a full page. */
+  passes?: string[];
   /** The unique field that orders a list. Without it, the route reads one row. */
   pageBy?: string;
   /** Filters that go to a column with another name. */

@@ -29,8 +29,11 @@ export function functionCall(route: CallRoute, args: Row): Statement {
 }
 
 /** A list asks for one row more than its page, to learn whether another page follows. */
-export function readStatement(route: ReadRoute, { limit = 0, cursor, ...filters }: Row): Statement {
-  const values: unknown[] = [];
+export function readStatement(route: ReadRoute, args: Row): Statement {
+  const { passes = [] } = route;
+  const values = passes.map((name) => args[name]);
+  const others = Object.entries(args).filter(([name]) => !passes.includes(name));
+  const { limit = 0, cursor, ...filters } = Object.fromEntries(others);
   const bind = (value: unknown): string => `$${values.push(value)}`;
   const conditions = given(filters).map(
     ([name, value]) => `r.${route.columns?.[name] ?? name} ${route.operators?.[name] ?? "="} ${bind(value)}`,

@@ -16,11 +16,11 @@ begin
   where (mail_deliveries.status is null or m.status = mail_deliveries.status)
     and m.id < coalesce(before_id, 'ffffffff-ffff-ffff-ffff-ffffffffffff')
   order by m.id desc
-  limit 100;
+  limit 250;
 end $$;
 
 comment on function postern_public.mail_deliveries is
-  'For superadmins: up to 100 mails, newest first. Pass the last id to get the next.';
+  'For superadmins: up to 250 mails, newest first. Pass the last id to get the next.';
 
 create or replace function postern_public.retry_mail(mail_id uuid) returns void
 language plpgsql security definer set search_path = '' as $$

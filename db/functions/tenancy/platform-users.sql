@@ -1,8 +1,9 @@
 create or replace function postern_public.platform_users(search text default null, before_id uuid default null)
 returns setof postern_public.platform_user
-language plpgsql stable security definer set search_path = '' as $$
+language plpgsql stable security definer set search_path = '' set plan_cache_mode = force_custom_plan as $$
 declare
   wanted text := lower(btrim(coalesce(search, '')));
+  wanted_id uuid := substring(wanted from '^[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}$');
 begin
   perform postern_private.require_superadmin();
 
@@ -19,17 +20,19 @@ begin
   from postern_public.principals p
   where p.kind = 'human'
     and p.id < coalesce(before_id, 'ffffffff-ffff-ffff-ffff-ffffffffffff')
+    and (wanted_id is null or p.id = wanted_id)
     and (
-      wanted in ('', p.id::text)
+      wanted = ''
+      or wanted_id is not null
       or strpos(lower(p.display_name), wanted) > 0
       or p.id in (select e.principal_id from postern_public.emails e where strpos(e.address, wanted) > 0)
     )
   order by p.id desc
-  limit 100;
+  limit 250;
 end $$;
 
 comment on function postern_public.platform_users is
-  'For superadmins: up to 100 people, newest first, by a part of a name or address. Pass the last id to get the next.';
+  'For superadmins: up to 250 people, newest first, by a part of a name or address. Pass the last id to get the next.';
 
 create or replace function postern_public.block_principal(principal_id uuid) returns void
 language plpgsql security definer set search_path = '' as $$

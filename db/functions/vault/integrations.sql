@@ -124,7 +124,11 @@ begin
   return postern_private.describe_integration(after);
 end $$;
 
-create or replace function postern_private.reveal_integrations(organization_id uuid, service text default null) returns jsonb
+create or replace function postern_private.reveal_integrations(
+  organization_id uuid,
+  service text default null,
+  integration_id uuid default null
+) returns jsonb
 language plpgsql security definer set search_path = '' as $$
 #variable_conflict use_variable
 declare
@@ -145,7 +149,9 @@ begin
   for stored in
     select *
     from postern_private.integrations i
-    where i.organization_id = organization_id and i.service = postern_private.clean_service(coalesce(service, i.service))
+    where i.organization_id = organization_id
+      and i.service = postern_private.clean_service(coalesce(service, i.service))
+      and i.id = coalesce(integration_id, i.id)
     order by i.id
   loop
     perform postern_private.audit_integration('integration.viewed', stored);

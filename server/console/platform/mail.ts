@@ -1,8 +1,8 @@
 import { html } from "../../pages/html.ts";
-import { read } from "../operations.ts";
+import { readPage } from "../operations.ts";
 import type { ConsolePage } from "../page.ts";
 import { actionButton } from "../parts/forms.ts";
-import { pagedTable, pageOf, tabs } from "../parts/tables.ts";
+import { pagedTable, tabs } from "../parts/tables.ts";
 import { badge, type Moment, named, time } from "../parts/values.ts";
 import { asked, isSuperadmin } from "../view.ts";
 
@@ -32,8 +32,7 @@ export const mailPage: ConsolePage = {
 
   async render(view) {
     const status = asked(view, "status");
-    const deliveries = await read<Delivery[]>(view, "listMailDeliveries", { status, before_id: asked(view, "cursor") });
-    const list = pagedTable(view, pageOf(deliveries), {
+    const list = pagedTable(view, await readPage<Delivery>(view, "listMailDeliveries", { status }), {
       columns: {
         To: ({ recipient, template }) => named(recipient, template),
         Status: (mail) => [

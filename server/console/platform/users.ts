@@ -1,8 +1,8 @@
 import { type Content, html } from "../../pages/html.ts";
-import { read } from "../operations.ts";
+import { readPage } from "../operations.ts";
 import type { ConsolePage } from "../page.ts";
 import { actionButton, confirmation, dialog, searchForm } from "../parts/forms.ts";
-import { pagedTable, pageOf } from "../parts/tables.ts";
+import { pagedTable } from "../parts/tables.ts";
 import { badge, type Moment, named, time } from "../parts/values.ts";
 import { asked, isSuperadmin, platformPath, type View } from "../view.ts";
 
@@ -46,8 +46,8 @@ export const usersPage: ConsolePage = {
   },
 
   async render(view) {
-    const filters = { search: asked(view, "search"), before_id: asked(view, "cursor") };
-    const list = pagedTable(view, pageOf(await read<User[]>(view, "listPlatformUsers", filters)), {
+    const users = await readPage<User>(view, "listPlatformUsers", { search: asked(view, "search") });
+    const list = pagedTable(view, users, {
       columns: {
         User: (user) => named(nameOf(user), user.email && user.display_name),
         Status({ blocked_at, is_superadmin }) {

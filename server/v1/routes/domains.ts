@@ -3,8 +3,7 @@ import { z } from "zod";
 import { lookUpTxt } from "../../../worker/index.ts";
 import { call } from "../../database/call.ts";
 import { PosternError } from "../../errors.ts";
-import { readCredential } from "../../http/credentials.ts";
-import { enter } from "../../http/gate.ts";
+import { asGatewayIn } from "../../http/gate.ts";
 import { servicesOf } from "../../http/visit.ts";
 import { id, text, time } from "../fields.ts";
 import { ORGANIZATION, type Resource, type Route, type Row } from "../route.ts";
@@ -30,18 +29,15 @@ const domain: Resource = {
 
 /** Two transactions, so that no connection is held while the DNS answers. */
 async function verifyNow(request: Request, args: Row): Promise<Row> {
-  const entry = {
-    credential: readCredential(request),
-    organizationId: String(args.organization_id),
-    role: "postern_gateway",
-  } as const;
-  const host = await enter(request, entry, (client) =>
+  const host = await asGatewayIn(request, args.organization_id, (client) =>
     call<string>(client, "postern_private.begin_domain_check", args),
   );
   const records = await lookUpTxt(host, servicesOf(request).config.dnsServers);
 
   const record = `select ${selectList(domain)} from postern_private.record_domain_check($1, $2) r where r.id is not null`;
-  const { rows } = await enter(request, entry, (client) => client.query(record, [args.domain_id, records]));
+  const { rows } = await asGatewayIn(request, args.organization_id, (client) =>
+    client.query(record, [args.domain_id, records]),
+  );
   if (!rows[0]) throw new PosternError("not_found");
   return rows[0];
 }

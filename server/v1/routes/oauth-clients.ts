@@ -7,7 +7,7 @@ const client: Resource = {
   name: "OauthClient",
   fields: {
     client_id: id,
-    organization_id: id,
+    organization_id: id.nullable(),
     app_name: text,
     app_type: text,
     redirect_uris: texts,

@@ -1,6 +1,6 @@
-import { asCaller } from "../../http/gate.ts";
 import { count, flag, id, oneOf, text, time } from "../fields.ts";
-import type { HandledRoute, Resource, Route } from "../route.ts";
+import { ORGANIZATION, type Resource, type Route } from "../route.ts";
+import { oauthClientRoutes } from "./oauth-clients.ts";
 
 const platformUser: Resource = {
   name: "PlatformUser",
@@ -31,22 +31,27 @@ const mailDelivery: Resource = {
   },
 };
 
-/** These functions page by themselves, as they would otherwise have to read the whole platform. */
-function pageFrom(name: string, filter: string): HandledRoute["handle"] {
-  const query = `select * from postern_public.${name}($1, $2)`;
-  return (request, args) =>
-    asCaller(request, async (client) => (await client.query(query, [args[filter], args.before_id])).rows);
-}
+/** The same functions keep the platform's clients, when they are given no organization. */
+const clientRoutes = oauthClientRoutes.map((route) => ({
+  ...route,
+  name: route.name.replace("Oauth", "PlatformOauth"),
+  path: route.path.replace(ORGANIZATION, "/superadmin"),
+  summary: route.summary.replace("organization", "platform"),
+  ...("from" in route && { from: "list_oauth_clients()" }),
+}));
 
 export const platformRoutes: Route[] = [
+  ...clientRoutes,
   {
     name: "listPlatformUsers",
     method: "get",
     path: "/superadmin/users",
-    summary: "Up to 100 people, newest first. Pass the last id as before_id for the next",
-    query: { search: text.optional(), before_id: id.optional() },
-    handle: pageFrom("platform_users", "search"),
-    isMany: true,
+    summary: "Every person with an account, newest first",
+    from: "platform_users($1, $2)",
+    passes: ["search", "cursor"],
+    pageBy: "id",
+    isNewestFirst: true,
+    query: { search: text.optional() },
     returns: platformUser,
   },
   {
@@ -67,10 +72,12 @@ export const platformRoutes: Route[] = [
     name: "listMailDeliveries",
     method: "get",
     path: "/superadmin/mail",
-    summary: "Up to 100 mails, newest first. Pass the last id as before_id for the next",
-    query: { status: oneOf("queued", "sent", "failed", "expired"), before_id: id.optional() },
-    handle: pageFrom("mail_deliveries", "status"),
-    isMany: true,
+    summary: "The mail queue, newest first",
+    from: "mail_deliveries($1, $2)",
+    passes: ["status", "cursor"],
+    pageBy: "id",
+    isNewestFirst: true,
+    query: { status: oneOf("queued", "sent", "failed", "expired") },
     returns: mailDelivery,
   },
   {

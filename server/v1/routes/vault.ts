@@ -51,7 +51,7 @@ export const vaultRoutes: Route[] = [
     method: "get",
     path: `${ORGANIZATION}/api-keys`,
     summary: "The vault's keys in the clear. Audited and limited",
-    query: { service: text.optional() },
+    query: { service: text.optional(), integration_id: id.optional() },
     handle: revealIntegrations,
     isMany: true,
     returns: { name: "RevealedIntegration", fields: { ...integration.fields, api_key: text } },
