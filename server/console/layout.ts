@@ -7,13 +7,13 @@ import { doneNotice, pagePath, SECTIONS } from "./navigation.ts";
 import type { ConsolePage, Rendering, Section } from "./page.ts";
 import { asked, organizationPath, type View } from "./view.ts";
 
-const listOf = (page: ConsolePage): string => page.path.replace(/\/.*/, "");
+const listPath = (page: ConsolePage): string => page.path.replace(/\/.*/, "");
 
 function sectionLinks(view: View, section: Section, current: ConsolePage | undefined): Content {
   if (!section.isPlatform && !view.organization) return null;
-  const pages = section.pages.filter((page) => page.path === listOf(page) && page.isFor(view));
+  const pages = section.pages.filter((page) => page.path === listPath(page) && page.isFor(view));
   const links = pages.map((page) => {
-    const isCurrent = current && section.pages.includes(current) && listOf(current) === page.path;
+    const isCurrent = current && section.pages.includes(current) && listPath(current) === page.path;
     return html`<li><a href="${pagePath(view, section, page.path)}" ${isCurrent && html`aria-current="page"`}>${page.title}</a></li>`;
   });
   return links.length > 0 && html`${section.name && html`<p class="group">${section.name}</p>`}<ul>${links}</ul>`;
@@ -44,10 +44,10 @@ function navigation(view: View, current: ConsolePage | undefined): Html {
 
 /** A link from a detail page to its list. */
 function wayUp(view: View, page: ConsolePage | undefined): Content {
-  const section = page && page.path !== listOf(page) && SECTIONS.find(({ pages }) => pages.includes(page));
+  const section = page && page.path !== listPath(page) && SECTIONS.find(({ pages }) => pages.includes(page));
   if (!section) return null;
-  const list = section.pages.find(({ path }) => path === listOf(page));
-  return html`<a class="up" href="${pagePath(view, section, listOf(page))}">${list?.title}</a>`;
+  const list = section.pages.find(({ path }) => path === listPath(page));
+  return html`<a class="up" href="${pagePath(view, section, listPath(page))}">${list?.title}</a>`;
 }
 
 export function sendConsolePage(

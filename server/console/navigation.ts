@@ -6,6 +6,8 @@ import { impersonationPage } from "./people/impersonation.ts";
 import { invitationsPage, requestsPage } from "./people/joining.ts";
 import { memberPage, membersPage } from "./people/members.ts";
 import { rolePage, rolesPage } from "./people/roles.ts";
+import { workspacePage, workspacesPage } from "./people/workspaces.ts";
+import { issuersPage } from "./platform/issuers.ts";
 import { lintPage } from "./platform/lint.ts";
 import { mailPage } from "./platform/mail.ts";
 import { organizationsPage } from "./platform/organizations.ts";
@@ -13,7 +15,7 @@ import { usersPage } from "./platform/users.ts";
 import { auditPage, platformAuditPage } from "./records/audit.ts";
 import { apiKeysPage } from "./settings/api-keys.ts";
 import { domainsPage } from "./settings/domains.ts";
-import { oidcClientsPage } from "./settings/oidc-clients.ts";
+import { oidcClientsPage, platformClientsPage } from "./settings/oidc-clients.ts";
 import { profilePage } from "./settings/profile.ts";
 import { platformProvidersPage, providersPage } from "./settings/providers.ts";
 import { securityPage } from "./settings/security.ts";
@@ -27,7 +29,7 @@ export const SECTIONS: Section[] = [
     name: "People",
     pages: [membersPage, memberPage, invitationsPage, requestsPage, groupsPage, groupPage, impersonationPage],
   },
-  { name: "Access", pages: [rolesPage, rolePage, explorerPage, auditPage] },
+  { name: "Access", pages: [rolesPage, rolePage, workspacesPage, workspacePage, explorerPage, auditPage] },
   {
     name: "Settings",
     pages: [profilePage, securityPage, providersPage, domainsPage, apiKeysPage, oidcClientsPage, vaultPage],
@@ -35,7 +37,16 @@ export const SECTIONS: Section[] = [
   {
     name: "Platform",
     isPlatform: true,
-    pages: [organizationsPage, usersPage, platformProvidersPage, mailPage, lintPage, platformAuditPage],
+    pages: [
+      organizationsPage,
+      usersPage,
+      platformProvidersPage,
+      issuersPage,
+      platformClientsPage,
+      mailPage,
+      lintPage,
+      platformAuditPage,
+    ],
   },
 ];
 

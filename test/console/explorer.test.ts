@@ -1,4 +1,5 @@
 import { expect, test } from "vitest";
+import { breakGlass } from "../support/break-glass.ts";
 import { fileDatabase } from "../support/database.ts";
 import { refused, superadmin } from "../support/functions.ts";
 import { fileServer } from "../support/server.ts";
@@ -80,6 +81,13 @@ test("another tenant's person is not found, and a superadmin gets rules but no r
   expect((await explore({ table: "app.posts", person: globex.owner.id })).status).toBe(404);
   const page = await explore({ table: "app.posts" }, (await superadmin(db)).in(acme));
   expect([verdictsOf(page), textsOf(page, 'td data-label="Rule').length]).toEqual([[], 4]);
+});
+
+test("inside break-glass, a superadmin gets the rows that an admin would", async () => {
+  const inside = server.as(await breakGlass(db, acme));
+  const page = await inside.page(`/console/organizations/${acme.id}/rules?table=app.posts&person=${writer.id}`);
+  expect(verdictsOf(page)).toEqual(["Read Allowed", "Create one like it Allowed", "Update Denied", "Delete Allowed"]);
+  expect(page.text).not.toContain("confidential");
 });
 
 test("a hidden value is neither shown nor searched, not even for a person who may read it", async () => {

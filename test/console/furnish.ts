@@ -41,6 +41,16 @@ export async function furnish(db, server) {
   const machine = await act(owner, "create_service_account", { name: "Importer" });
   await act(owner, "create_api_key", { name: "Nightly import", principal_id: machine.id });
 
+  const workspace = await act(owner, "create_workspace", { name: "site", node_types: ["page", "article"] });
+  await act(owner, "set_workspace_roles", { workspace: "site", principal_id: writer.id, roles: ["editor"] });
+  await call(owner, "register_issuer", {
+    name: "legacy",
+    issuer: "https://login.acme.example",
+    audience: "blog",
+    jwks_url: "https://login.acme.example/keys",
+    trust_email: true,
+  });
+
   const { submit } = consoleOf(server, owner);
   await submit("vault", "createIntegration", { service: "payments", title: "Live key", api_key: "secret" });
   await submit("providers", "saveOrganizationProvider", {
@@ -62,5 +72,5 @@ export async function furnish(db, server) {
     insert into postern_private.mail (template, recipient, status, attempts, last_error)
     values ('welcome', 'gone@acme.example', 'failed', 1, '550 No such mailbox')`);
 
-  return { owner, ids: { principal_id: writer.id, group_id: group.id, role_id: role.id } };
+  return { owner, ids: { principal_id: writer.id, group_id: group.id, role_id: role.id, workspace_id: workspace.id } };
 }

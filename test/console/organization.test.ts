@@ -139,7 +139,7 @@ describe("people", () => {
     await acme.submit("roles", "createRole", { code: "auditor", name: "Auditor", permissions: ["audit_log.view_org"] });
     const matrix = await acme.submit("roles", "createRole", { code: "lead", name: "Lead", inherits: ["auditor"] });
     expect(textsOf(matrix, "tr").find((row) => row.startsWith("audit_log.view_org"))).toMatch(
-      / Yes Yes (No )+Yes from Auditor$/,
+      / Yes Yes No No Yes from Auditor( No)+$/,
     );
 
     await acme.submit("groups", "createGroup", { code: "leads", name: "Leads", roles: ["lead"] });
@@ -195,6 +195,31 @@ test("a role's content grants are added, edited and removed one at a time, and a
   expect([await visible(), (await acme.post(role, "removeContentGrant", { grant_id })).status]).toEqual([[], 409]);
 });
 
+test("a workspace is made and opened to requests, and people get roles in it alone", async () => {
+  const acme = await team();
+  const [ada, applicant] = [await acme.add(), await acme.add()];
+  await acme.submit("workspaces", "createWorkspace", { name: "Site", node_types: "page, post" });
+  const page = `workspaces/${await acme.idOf("workspaces")}`;
+  const submit = (action, fields) => acme.submit(page, action, { workspace: "site", ...fields });
+
+  await submit("updateWorkspace", { allow_access_requests: ["true"], default_roles: ["support"] });
+  await call(applicant, "request_access", { organization_id: acme.id, workspace: "site" });
+  const requests = await acme.open("requests");
+  expect(rowsOf(requests)).toEqual([`${applicant.email} For the workspace site`]);
+  expect([...requests.text.matchAll(/name="roles" value="(\w+)" checked/g)].map(([, role]) => role)).toEqual([
+    "support",
+  ]);
+
+  const added = await submit("setWorkspaceRoles", { principal_id: ada.id, roles: ["system_admin"] });
+  expect([rowsOf(added), textsOf(added, 'td data-label="Roles here')]).toEqual([[ada.email], ["system_admin"]]);
+  expect(textsOf(added, "textarea")).toEqual(["page post"]);
+  expect(rowsOf(await submit("setWorkspaceRoles", { principal_id: ada.id, roles: [] }))).toEqual([]);
+  expect(rowsOf(await submit("inviteMember", { email: "guest@site.test" }))).toEqual([
+    "guest@site.test For the workspace site",
+  ]);
+  expect(rowsOf(await submit("deleteWorkspace"))).toEqual([]);
+});
+
 describe("settings", () => {
   test("a new key is shown once, in the answer to its form, and works until it is revoked", async () => {
     const acme = await team();
@@ -247,7 +272,9 @@ describe("settings", () => {
       title: "Sales",
       api_key: "",
     });
-    expect(textsOf(await acme.post("vault", "revealIntegrations", { service: "crm" }), "dl")).toEqual(["Sales s3cret"]);
+    await acme.submit("vault", "createIntegration", { service: "crm", api_key: "another" });
+    const revealed = await acme.post("vault", "revealIntegrations", { integration_id: id });
+    expect(textsOf(revealed, "dl")).toEqual(["Sales s3cret"]);
   });
 
   test("a domain shows its TXT record, and a provider its redirect URI", async () => {

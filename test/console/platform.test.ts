@@ -64,6 +64,11 @@ test("a user is found, blocked and unblocked", async () => {
   await refused(call(ada, "me"), "principal_blocked");
   await platform.submit("users", "unblockPrincipal", { principal_id: ada.id });
   expect(await call(ada, "me")).toMatchObject({ id: ada.id });
+  const log = await platform.open("audit-log", { entity_id: ada.id, actor_id: root.id });
+  expect([textsOf(log, 'td data-label="By')[0], textsOf(log, 'td data-label="About')[0]]).toEqual([
+    root.email,
+    ada.email,
+  ]);
 });
 
 test("neither a superadmin nor a service account can be blocked this way", async () => {
@@ -79,6 +84,39 @@ test("users come a page at a time, and none twice", async () => {
   expect([rowsOf(first).length, rowsOf(second).length, new Set([...rowsOf(first), ...rowsOf(second)]).size]).toEqual([
     50, 10, 60,
   ]);
+});
+
+test("/v1 pages users like any other list, up to its largest page", async () => {
+  await db.sql("select postern.create_user(n || '@crowd.test') from generate_series(1, 201) n");
+  const page = async (cursor) =>
+    (await server.as(root).get(`/v1/superadmin/users?search=crowd.test&limit=200&cursor=${cursor}`)).body;
+  const first = await page("");
+  expect(first.data).toHaveLength(200);
+  expect(await page(first.pagination.next_cursor)).toMatchObject({ data: [{}], pagination: { next_cursor: null } });
+});
+
+test("an outside issuer is added, trusted and removed", async () => {
+  const issuer = { name: "sso", issuer: "https://sso.test", audience: "app", jwks_url: "https://sso.test/keys" };
+  const trustAfter = async (fields) =>
+    textsOf(await platform.submit("issuers", "registerIssuer", { ...issuer, ...fields }), 'td data-label="Trusted for');
+  expect(await trustAfter({ trust_mfa: [] })).toEqual(["Sign-ins only"]);
+  expect(await trustAfter({ trust_mfa: ["true"] })).toEqual(["Second factors"]);
+  expect(rowsOf(await platform.submit("issuers", "removeIssuer", { name: "sso" }))).toEqual([]);
+});
+
+test("a client of the platform's own is registered, made first party and deleted", async () => {
+  const app = { app_name: "Portal", app_type: "web", redirect_uris: "https://portal.test/cb" };
+  const [client_id] = textsOf(
+    await platform.post("oidc-clients", "createPlatformOauthClient", app),
+    'dd class="secret',
+  );
+  await platform.submit("oidc-clients", "updatePlatformOauthClient", { client_id, is_first_party: ["true"] });
+  expect(await call(root, "list_oauth_clients")).toMatchObject({
+    client_id,
+    organization_id: null,
+    is_first_party: true,
+  });
+  expect(rowsOf(await platform.submit("oidc-clients", "deletePlatformOauthClient", { client_id }))).toEqual([]);
 });
 
 async function failedMail(email) {

@@ -10,7 +10,7 @@ begin
     return null;
   elsif context ? 'managed_organization_id' then
     return context ->> 'managed_organization_id';
-  elsif context -> 'roles' ?| '{owner,admin}' and not context ? 'narrowed_to' then
+  elsif context -> 'roles' ?| '{owner,admin}' and (context ? 'break_glass' or not context ? 'narrowed_to') then
     return context ->> 'organization_id';
   end if;
 

@@ -1,5 +1,4 @@
 import { PosternError } from "../../errors.ts";
-import { impersonationOf } from "../../http/credentials.ts";
 import { type Html, html } from "../../pages/html.ts";
 import type { ConsolePage } from "../page.ts";
 import { emptyState, subheading, table } from "../parts/tables.ts";
@@ -52,7 +51,7 @@ export const explorerPage: ConsolePage = {
   path: "rules",
   title: "Rule explorer",
   lead: "Pick a person and a row, and see what the database allows, and why.",
-  isFor: (view) => isAdmin(view) && !impersonationOf(view.request)?.is_break_glass,
+  isFor: isAdmin,
 
   async render(view) {
     const targets = await select<Target>(view, TARGETS);

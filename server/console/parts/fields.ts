@@ -1,4 +1,5 @@
 import { type Content, type Html, html } from "../../pages/html.ts";
+import { breakable } from "./values.ts";
 
 export interface Option {
   value: string;
@@ -24,6 +25,11 @@ export function optionsOf(labels: Record<string, string>): Option[] {
   return Object.entries(labels).map(([value, label]) => ({ value, label }));
 }
 
+/** Gives each field the stored value of its name. */
+export function filled(fields: Field[], stored: object): Field[] {
+  return fields.map((field) => ({ value: (stored as Record<string, Value>)[field.name], ...field }));
+}
+
 /** Without it, a form says nothing of boxes that are all unticked. */
 const presence = (name: string): Html => html`<input type="hidden" name="${name}" value="">`;
 
@@ -31,7 +37,7 @@ function checkbox(name: string, { value, label, hint }: Option, isChecked: boole
   return html`
     <label class="choice">
       <input type="checkbox" name="${name}" value="${value}" ${isChecked && "checked"}>
-      <span>${label}${hint && html`<span class="detail">${hint}</span>`}</span>
+      <span>${breakable(label)}${hint && html`<span class="detail">${hint}</span>`}</span>
     </label>`;
 }
 

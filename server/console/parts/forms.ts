@@ -8,7 +8,7 @@ export interface Form {
   action: string;
   /** The words on its button. */
   label: string;
-  /** Which item it is for: the arguments that name it, and its name for those who cannot see the row. */
+  /** Which item it is for: the arguments that name it, and its name for those who cannot see the row. `_form` tells two forms of one action apart. */
   args?: Record<string, string>;
   item?: string;
   fields?: Field[];

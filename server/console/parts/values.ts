@@ -39,7 +39,7 @@ export function named(name: Content, detail?: Content, link?: string | false): H
 
 /** A long name that may wrap after a dot, an underscore or an at sign. */
 export function breakable(name: string): Content {
-  return name.split(/(?<=[._@])/).map((part) => html`${part}<wbr>`);
+  return name.split(/(?<=[._@])/).map((part, index) => html`${index > 0 && html`<wbr>`}${part}`);
 }
 
 export function count(number: number, noun: string, plural: string = `${noun}s`): string {

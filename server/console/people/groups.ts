@@ -6,7 +6,7 @@ import { actionButton, confirmation, dialog, formPanel, searchForm } from "../pa
 import { cursorOf, PAGE_SIZE, pagedTable, pageOf, subheading, table } from "../parts/tables.ts";
 import { badges, code, named } from "../parts/values.ts";
 import { asked, holds, linkTo, type View } from "../view.ts";
-import { findMembers, memberOptions, roleOptions } from "./directory.ts";
+import { additionDialog, findMembers, shareableRoleOptions } from "./directory.ts";
 import { memberName } from "./members.ts";
 
 interface Group {
@@ -19,7 +19,13 @@ interface Group {
 async function groupFields(view: View, group?: Group): Promise<Field[]> {
   return [
     { name: "name", label: "Name", value: group?.name, isRequired: true },
-    { name: "roles", label: "Roles", kind: "choices", options: await roleOptions(view), value: group?.roles },
+    {
+      name: "roles",
+      label: "Roles",
+      kind: "choices",
+      options: await shareableRoleOptions(view, group?.roles),
+      value: group?.roles,
+    },
   ];
 }
 
@@ -73,16 +79,7 @@ export const groupPage: ConsolePage = {
       after: cursorOf(view),
       limit: PAGE_SIZE + 1,
     });
-    const found = await findMembers(view, { search, limit: 200 });
-    const candidates = memberOptions(found.filter(({ id }) => !members.some((member) => member.id === id)));
-    const adding = dialog(view, {
-      action: "addGroupMember",
-      opener: "Add a member",
-      title: `Add a member to ${group.name}`,
-      text: found.length === 200 && "These are the first 200. Search the page first to find others.",
-      label: "Add to group",
-      fields: [{ name: "principal_id", label: "Member", kind: "select", options: candidates, isRequired: true }],
-    });
+    const adding = await additionDialog(view, group.name, members, { action: "addGroupMember", label: "Add to group" });
 
     return {
       title: group.name,
@@ -98,7 +95,7 @@ export const groupPage: ConsolePage = {
           label: "Save group",
           fields: await groupFields(view, group),
         }),
-        subheading("Members", null, candidates.length > 0 && adding),
+        subheading("Members", null, adding),
         searchForm(view, "Name or address"),
         pagedTable(view, pageOf(members), {
           columns: { Member: (member) => memberName(view, member), "Own roles": ({ roles }) => badges(roles) },

@@ -5,10 +5,10 @@ import type { ConsolePage } from "../page.ts";
 import { confirmation, formPanel, searchForm } from "../parts/forms.ts";
 import { cursorOf, PAGE_SIZE, pagedTable, pageOf } from "../parts/tables.ts";
 import { badge, badges, named, time } from "../parts/values.ts";
-import { asked, holds, isAdmin, linkTo, type View } from "../view.ts";
+import { asked, holds, holdsAsMember, isAdmin, linkTo, type View } from "../view.ts";
 import { findMembers, type Member, memberOptions, roleOptions } from "./directory.ts";
 import { impersonateDialog } from "./impersonation.ts";
-import { inviteDialog } from "./joining.ts";
+import { inviteDialog, inviteMember } from "./joining.ts";
 
 export function memberName(view: View, { id, name, email, kind, is_blocked }: Member): Content {
   const detail = kind === "human" ? email !== name && email : kind.replace("_", " ");
@@ -20,7 +20,7 @@ export const membersPage: ConsolePage = {
   title: "Members",
   lead: "Everyone who belongs here, and the roles that they hold.",
   isFor: holds("organizations.manage_members"),
-  actions: { inviteMember: { done: "The invitation is on its way.", goTo: "invitations" } },
+  actions: { inviteMember },
 
   async render(view) {
     const search = asked(view, "search");
@@ -66,7 +66,7 @@ export const memberPage: ConsolePage = {
         impersonateDialog(view, member),
         isAdmin(view) &&
           html`<a class="button quiet" href="${linkTo(view, "rules", { person: id })}">What may they do?</a>`,
-        holds("audit_log.view_org")(view) &&
+        holdsAsMember("audit_log.view_org")(view) &&
           html`<a class="button quiet" href="${linkTo(view, "audit-log", { actor_id: id })}">Activity</a>`,
         confirmation(
           view,
@@ -83,7 +83,7 @@ export const memberPage: ConsolePage = {
               name: "roles",
               label: "Held directly",
               kind: "choices",
-              options: await roleOptions(view),
+              options: await roleOptions(view, member.roles),
               value: member.roles,
             },
           ],

@@ -7,6 +7,7 @@ import { confirmation, dialog, formPanel } from "../parts/forms.ts";
 import { breakable, code } from "../parts/values.ts";
 import { holds, linkTo, select, type View } from "../view.ts";
 import { contentGrants, grantActions } from "./content-grants.ts";
+import { IMPLICIT_ROLES } from "./directory.ts";
 
 interface Role {
   id: string;
@@ -31,9 +32,12 @@ const ROLES = `
     (select count(*)::integer from postern_public.content_grants g where g.role_id = r.id) as grant_count
   from postern_public.roles r
   where r.organization_id = $1
-  order by r.is_system desc, r.rank, r.code`;
+  order by r.code = any ($2), r.rank, r.is_system desc, r.code`;
 
-const readRoles = (view: View): Promise<Role[]> => select(view, ROLES, [view.organization?.id]);
+/** Those that are only about content come last, where a narrow screen cuts the matrix off. */
+const readRoles = (view: View): Promise<Role[]> =>
+  select(view, ROLES, [view.organization?.id, [...IMPLICIT_ROLES, "system_admin"]]);
+
 const managesRoles = holds("organizations.manage_roles");
 
 /** The role itself, and all that it inherits from, nearest first. */
@@ -93,7 +97,9 @@ function roleFields(roles: Role[], permissions: Permission[], role?: Role): Fiel
       name: "inherits",
       label: "Inherits from",
       kind: "choices",
-      options: roles.filter((other) => other !== role).map(({ code, name }) => ({ value: code, label: name })),
+      options: roles
+        .filter((other) => other !== role && other.code !== "owner")
+        .map(({ code, name }) => ({ value: code, label: name })),
       value: role?.inherits,
     },
   ];

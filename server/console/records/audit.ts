@@ -1,12 +1,13 @@
 import { pathTo } from "../../http/redirects.ts";
 import { type Content, type Html, html } from "../../pages/html.ts";
+import { id } from "../../v1/fields.ts";
 import { type Listing, read, readPage } from "../operations.ts";
 import type { ConsolePage } from "../page.ts";
 import type { Field } from "../parts/fields.ts";
 import { filterForm } from "../parts/forms.ts";
 import { emptyState, pagedTable } from "../parts/tables.ts";
-import { badge, code, count, type Moment, muted, named, time } from "../parts/values.ts";
-import { findMembers, memberOptions, namesOf } from "../people/directory.ts";
+import { badge, breakable, code, count, type Moment, muted, named, time } from "../parts/values.ts";
+import { findMembers, findNames, memberOptions, namesOf } from "../people/directory.ts";
 import { asked, holds, holdsAsMember, isSuperadmin, linkTo, platformPath, type Query, type View } from "../view.ts";
 
 interface Entry {
@@ -68,14 +69,33 @@ function details(view: View, entry: Entry): Html {
     </details>`;
 }
 
+const isUuid = (text: string | null): boolean => id.safeParse(text).success;
+
+const NAMING_FIELDS = ["name", "app_name", "title", "label", "domain", "service"];
+
+/** What an entry is about, in words where there are any. */
+function subject({ entity_id, before, after }: Entry, names: Map<string, string>): Content {
+  const fields = { ...before, ...after };
+  const name = NAMING_FIELDS.map((field) => fields[field]).find((value) => typeof value === "string");
+  if (!entity_id) return null;
+  if (!isUuid(entity_id)) return code(entity_id);
+  return names.get(entity_id) ?? name ?? muted(`…${entity_id.slice(-12)}`);
+}
+
 async function entryTable(view: View, entries: Listing<Entry>): Promise<Html> {
   const actors = entries.rows.map(({ actor_id }) => actor_id);
   const nameOf = await namesOf(view, actors);
+  const names = await findNames(
+    view,
+    entries.rows.map(({ entity_id }) => (isUuid(entity_id) ? entity_id : null)),
+  );
+  for (const organization of view.organizations) names.set(organization.id, organization.name);
   return pagedTable(view, entries, {
     columns: {
-      Action: ({ action, created_at }) => named(action, time(created_at), logPath(view, { action })),
+      Action: ({ action, created_at }) => named(breakable(action), time(created_at), logPath(view, { action })),
+      About: (entry) => subject(entry, names),
       By: ({ actor_id, actor_kind, impersonation_id }) => [
-        html`<a href="${logPath(view, { actor_id })}">${actor_kind === "system" ? "System" : nameOf(actor_id)}</a> `,
+        html`<a href="${logPath(view, { actor_id })}">${actor_kind === "system" ? "System" : breakable(nameOf(actor_id))}</a> `,
         impersonation_id && badge("Impersonating", "warning"),
       ],
       Changes: (entry) => details(view, entry),

@@ -6,7 +6,7 @@ import { type Field, optionsOf } from "../parts/fields.ts";
 import { confirmation, dialog } from "../parts/forms.ts";
 import { pagedTable, subheading, table } from "../parts/tables.ts";
 import { badge, badges, code, isPast, type Moment, named, secretPanel, time } from "../parts/values.ts";
-import { namesOf, roleOptions } from "../people/directory.ts";
+import { namesOf, shareableRoleOptions } from "../people/directory.ts";
 import { holds, type View } from "../view.ts";
 
 interface ServiceAccount {
@@ -102,7 +102,7 @@ async function serviceAccounts(view: View, accounts: ServiceAccount[]): Promise<
     fields: [
       { name: "name", label: "Name", isRequired: true },
       { name: "kind", label: "Kind", kind: "select", options: kinds },
-      { name: "roles", label: "Roles", kind: "choices", options: await roleOptions(view), value: ["member"] },
+      { name: "roles", label: "Roles", kind: "choices", options: await shareableRoleOptions(view), value: ["member"] },
     ],
   });
   return [

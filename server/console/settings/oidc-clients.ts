@@ -3,12 +3,12 @@ import { type Content, type Html, html } from "../../pages/html.ts";
 import type { Row } from "../../v1/route.ts";
 import { readAll } from "../operations.ts";
 import type { ConsolePage } from "../page.ts";
-import { type Field, optionsOf } from "../parts/fields.ts";
+import { type Field, filled, optionsOf } from "../parts/fields.ts";
 import { confirmation, dialog } from "../parts/forms.ts";
 import { table } from "../parts/tables.ts";
 import { badge, code, muted, named, secretPanel } from "../parts/values.ts";
-import { roleOptions } from "../people/directory.ts";
-import { holds, type View } from "../view.ts";
+import { shareableRoleOptions } from "../people/directory.ts";
+import { holds, isSuperadmin, type View } from "../view.ts";
 import { graceField } from "./api-keys.ts";
 
 interface Client {
@@ -21,6 +21,15 @@ interface Client {
 }
 
 const TYPES = { web: "Web app with a server", spa: "App in the browser", native: "Mobile or desktop app" };
+
+const FIRST_PARTY: Field = {
+  name: "is_first_party",
+  label: "First party: people are not asked for consent",
+  kind: "flag",
+};
+
+/** What the names of the operations have for whose clients they are. */
+type Owner = "" | "Platform";
 
 function clientFields(stored?: Client): Field[] {
   const name: Field = { name: "app_name", label: "Name", value: stored?.app_name, isRequired: true };
@@ -52,70 +61,91 @@ function showSecret({ app_name, client_id, client_secret }: Row): Content {
   ]);
 }
 
-function controls(view: View, client: Client): Content {
+function controls(view: View, owner: Owner, client: Client): Content {
   const { client_id, app_name, app_type } = client;
   const target = { args: { client_id }, item: app_name };
-  const editing = { opener: "Edit", title: `Edit ${app_name}`, label: "Save client", fields: clientFields(client) };
+  const trust = isSuperadmin(view) && app_type !== "machine" ? filled([FIRST_PARTY], client) : [];
+  const editing = {
+    opener: "Edit",
+    title: `Edit ${app_name}`,
+    label: "Save client",
+    fields: [...clientFields(client), ...trust],
+  };
   const rotation = { label: "Rotate", title: `Give ${app_name} a new secret`, fields: [graceField("secret")] };
+  const deletion = { action: `delete${owner}OauthClient`, label: "Delete", ...target };
   return [
-    dialog(view, { action: "updateOauthClient", ...editing, ...target }),
+    dialog(view, { action: `update${owner}OauthClient`, ...editing, ...target }),
     ["web", "machine"].includes(app_type) &&
-      dialog(view, { action: "rotateOauthClientSecret", ...rotation, ...target }),
-    confirmation(view, { action: "deleteOauthClient", label: "Delete", ...target }, "Its tokens stop working at once."),
+      dialog(view, { action: `rotate${owner}OauthClientSecret`, ...rotation, ...target }),
+    confirmation(view, deletion, "Its tokens stop working at once."),
   ];
 }
 
-async function creation(view: View): Promise<Html[]> {
-  const registering = { action: "createOauthClient", label: "Register" };
-  return [
-    dialog(view, {
-      ...registering,
-      opener: "New machine client",
-      title: "New machine client",
-      text: "It gets tokens with its secret alone, and acts as a service account with these roles.",
-      args: { app_type: "machine" },
-      isSecondary: true,
-      fields: [
-        { name: "app_name", label: "Name", isRequired: true },
-        { name: "roles", label: "Roles", kind: "choices", options: await roleOptions(view), value: ["member"] },
-      ],
-    }),
-    dialog(view, {
-      ...registering,
-      opener: "New app",
-      title: "New app",
-      args: { _new: "app" },
-      fields: [{ name: "app_type", label: "Kind", kind: "select", options: optionsOf(TYPES) }, ...clientFields()],
-    }),
-  ];
+async function newMachineDialog(view: View): Promise<Html> {
+  return dialog(view, {
+    action: "createOauthClient",
+    label: "Register",
+    opener: "New machine client",
+    title: "New machine client",
+    text: "It gets tokens with its secret alone, and acts as a service account with these roles.",
+    args: { app_type: "machine" },
+    isSecondary: true,
+    fields: [
+      { name: "app_name", label: "Name", isRequired: true },
+      { name: "roles", label: "Roles", kind: "choices", options: await shareableRoleOptions(view), value: ["member"] },
+    ],
+  });
+}
+
+function newAppDialog(view: View, owner: Owner): Html {
+  return dialog(view, {
+    action: `create${owner}OauthClient`,
+    label: "Register",
+    opener: "New app",
+    title: "New app",
+    args: { _form: "app" },
+    fields: [{ name: "app_type", label: "Kind", kind: "select", options: optionsOf(TYPES) }, ...clientFields()],
+  });
+}
+
+function pageFor(owner: Owner, people: string): Pick<ConsolePage, "path" | "actions" | "render"> {
+  return {
+    path: "oidc-clients",
+    actions: {
+      [`create${owner}OauthClient`]: { done: "The client was registered. It needs no secret.", reveal: showSecret },
+      [`update${owner}OauthClient`]: { done: "The client was saved." },
+      [`rotate${owner}OauthClientSecret`]: { reveal: showSecret },
+      [`delete${owner}OauthClient`]: { done: "The client was deleted." },
+    },
+
+    async render(view) {
+      return {
+        lead: html`Apps that sign ${people} in through this server. Their issuer is ${code(servicesOf(view.request).config.url)}.`,
+        tools: [owner !== "Platform" && (await newMachineDialog(view)), newAppDialog(view, owner)],
+        body: table(await readAll<Client>(view, `list${owner}OauthClients`), {
+          columns: {
+            Client: ({ app_name, client_id }) => named(app_name, code(client_id)),
+            Kind: ({ app_type, is_first_party }) =>
+              html`${badge(app_type)} ${is_first_party && badge("First party", "good")}`,
+            Redirects: ({ redirect_uris }) =>
+              redirect_uris.length > 0 ? redirect_uris.map((uri) => html`<div>${code(uri)}</div>`) : muted("None"),
+          },
+          controls: (client) => controls(view, owner, client),
+          empty: ["No clients yet", `Register an app, and it can sign ${people} in with any OpenID Connect library.`],
+        }),
+      };
+    },
+  };
 }
 
 export const oidcClientsPage: ConsolePage = {
-  path: "oidc-clients",
+  ...pageFor("", "your members"),
   title: "OIDC clients",
   isFor: holds("organizations.manage_service_accounts"),
-  actions: {
-    createOauthClient: { done: "The client was registered. It needs no secret.", reveal: showSecret },
-    updateOauthClient: { done: "The client was saved." },
-    rotateOauthClientSecret: { reveal: showSecret },
-    deleteOauthClient: { done: "The client was deleted." },
-  },
+};
 
-  async render(view) {
-    return {
-      lead: html`Apps that sign people in through this server. Their issuer is ${code(servicesOf(view.request).config.url)}.`,
-      tools: await creation(view),
-      body: table(await readAll<Client>(view, "listOauthClients"), {
-        columns: {
-          Client: ({ app_name, client_id }) => named(app_name, code(client_id)),
-          Kind: ({ app_type, is_first_party }) =>
-            html`${badge(app_type)} ${is_first_party && badge("First party", "good")}`,
-          Redirects: ({ redirect_uris }) =>
-            redirect_uris.length > 0 ? redirect_uris.map((uri) => html`<div>${code(uri)}</div>`) : muted("None"),
-        },
-        controls: (client) => controls(view, client),
-        empty: ["No clients yet", "Register an app, and it can sign your members in with any OpenID Connect library."],
-      }),
-    };
-  },
+export const platformClientsPage: ConsolePage = {
+  ...pageFor("Platform", "anyone"),
+  title: "Platform clients",
+  isFor: isSuperadmin,
 };

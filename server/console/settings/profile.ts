@@ -1,6 +1,6 @@
 import { read } from "../operations.ts";
 import type { ConsolePage } from "../page.ts";
-import type { Field } from "../parts/fields.ts";
+import { type Field, filled } from "../parts/fields.ts";
 import { formPanel } from "../parts/forms.ts";
 import { holds } from "../view.ts";
 
@@ -30,7 +30,7 @@ export const profilePage: ConsolePage = {
       body: formPanel(view, "Name and brand", "The name and the logo appear on the organization's sign-in pages.", {
         action: "updateOrganization",
         label: "Save profile",
-        fields: FIELDS.map((field) => ({ ...field, value: organization[field.name] })),
+        fields: filled(FIELDS, organization),
       }),
     };
   },

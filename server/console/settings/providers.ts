@@ -62,7 +62,7 @@ function pageFor(owner: "Organization" | "Platform"): Pick<ConsolePage, "path" |
       const mayChange = owner === "Platform" || view.me.current_roles.includes("owner");
       const creation = { opener: "Add a provider", title: "Add a provider", fields: [NAME, ...providerFields()] };
       return {
-        tools: mayChange && dialog(view, { action: save, label: "Save provider", ...creation, args: { _new: "true" } }),
+        tools: mayChange && dialog(view, { action: save, label: "Save provider", ...creation, args: { _form: "add" } }),
         body: table(await readAll<Provider>(view, `list${owner}Providers`), {
           columns: {
             Provider: ({ label, method }) => named(label, code(method)),
@@ -70,7 +70,10 @@ function pageFor(owner: "Organization" | "Platform"): Pick<ConsolePage, "path" |
             "Redirect URI": ({ callback_path }) => code(servicesOf(view.request).config.url + callback_path),
           },
           controls(stored) {
-            const target = { args: { provider: stored.method.replace(/.*[:.]/, "") }, item: stored.label };
+            const target = {
+              args: { provider: stored.method.replace(/.*[:.]/, ""), _form: "edit" },
+              item: stored.label,
+            };
             const editing = {
               opener: "Edit",
               title: `Edit ${stored.label}`,

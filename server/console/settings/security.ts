@@ -3,7 +3,7 @@ import type { Html } from "../../pages/html.ts";
 import { listOffers, type Offer } from "../../sign-in/methods.ts";
 import { read, readAll } from "../operations.ts";
 import type { ConsolePage } from "../page.ts";
-import { type Field, optionsOf, type Value } from "../parts/fields.ts";
+import { type Field, filled, optionsOf, type Value } from "../parts/fields.ts";
 import { formPanel } from "../parts/forms.ts";
 import { roleOptions } from "../people/directory.ts";
 import { holds, type View } from "../view.ts";
@@ -16,9 +16,6 @@ const METHODS = {
   passkey: "Passkey",
   api_key: "Personal API keys",
 };
-
-const filled = (fields: Field[], settings: Settings): Field[] =>
-  fields.map((field) => ({ value: settings[field.name], ...field }));
 
 async function signInPolicy(view: View): Promise<Html> {
   const policy = await read<Settings>(view, "getSignInPolicy");
@@ -49,14 +46,16 @@ async function signInPolicy(view: View): Promise<Html> {
 }
 
 async function secondFactor(view: View): Promise<Html> {
+  const requirement = await read<{ require_mfa_roles: string[] }>(view, "getMfaRequirement");
+  const options = await roleOptions(view, requirement.require_mfa_roles);
   const fields: Field[] = [
     { name: "require_mfa", label: "Require it of everyone", kind: "flag" },
-    { name: "require_mfa_roles", label: "Or only of these roles", kind: "choices", options: await roleOptions(view) },
+    { name: "require_mfa_roles", label: "Or only of these roles", kind: "choices", options },
   ];
   return formPanel(view, "Second factor", "Those who have none are led to set one up.", {
     action: "updateMfaRequirement",
     label: "Save requirement",
-    fields: filled(fields, await read(view, "getMfaRequirement")),
+    fields: filled(fields, requirement),
   });
 }
 

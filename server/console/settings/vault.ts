@@ -73,12 +73,7 @@ export const vaultPage: ConsolePage = {
             fields: integrationFields(stored),
           };
           return [
-            actionButton(view, {
-              action: "revealIntegrations",
-              label: "Reveal",
-              args: { service: stored.service },
-              item,
-            }),
+            actionButton(view, { action: "revealIntegrations", label: "Reveal", ...target }),
             dialog(view, { action: "updateIntegration", ...editing, ...target }),
             confirmation(view, { action: "deleteIntegration", label: "Delete", ...target }, "This cannot be undone."),
           ];
