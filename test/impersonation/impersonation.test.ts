@@ -148,6 +148,18 @@ describe("inside", () => {
     ]);
   });
 
+  test("reading the content tree is recorded, and asking who one is reads nothing", async () => {
+    const { owner, enter } = await desk();
+    const inside = await enter();
+
+    await inside.sql("select postern_public.me()");
+    await inside.sql("select from postern_public.content_nodes");
+
+    const reads = await owner.column("select action from postern_public.audit_log where action like '%.read'");
+    expect(reads).toContain("postern_public.content_nodes.read");
+    expect(reads).not.toContain("postern_public.api_key_uses.read");
+  });
+
   test("the target's further addresses stay hidden", async () => {
     const { customer, enter } = await desk();
     await db.sql(

@@ -4,14 +4,18 @@
 create or replace function postern_private.locked_tables() returns oid[]
 language sql volatile as $$
   select array(
-    select distinct c.oid
+    -- The content tree is private, and goes by the name of its view.
+    select distinct coalesce(nullif(c.oid, 'postern_private.nodes'::regclass), to_regclass('postern_public.content_nodes'))::oid
     from pg_locks l
     join pg_class c on c.oid = l.relation
     where l.pid = pg_backend_pid()
       and c.relkind in ('r', 'p', 'm', 'f')
       and not c.relispartition
       and (c.oid <> 'postern_public.audit_log'::regclass or l.mode = 'AccessShareLock')
-      and c.relnamespace::regnamespace::text !~ '^(pg_|information_schema$|postern_(private|jobs)$)'
+      and (
+        c.oid = 'postern_private.nodes'::regclass
+        or c.relnamespace::regnamespace::text !~ '^(pg_|information_schema$|postern_(private|jobs)$)'
+      )
   );
 $$;
 
@@ -25,8 +29,10 @@ begin
   insert into postern_private.impersonated_transactions (transaction_id, context, earlier_tables)
   select pg_current_xact_id(), postern_private.context() - 'email', coalesce(array_agg(c.oid), '{}')
   from pg_class c
-  -- Never an app's, or a client could hide its reads by touching a table before the gate.
-  where c.oid = any ((select postern_private.locked_tables())::oid[]) and c.relnamespace = 'postern_public'::regnamespace;
+  -- Never an app's, nor content, or a client could hide its reads by touching a table before the gate.
+  where c.oid = any ((select postern_private.locked_tables())::oid[])
+    and c.relnamespace = 'postern_public'::regnamespace
+    and c.relkind <> 'v';
 end $$;
 
 -- Under the context that the gate gave, whatever the client has done to it since.

@@ -24,10 +24,7 @@ begin
     coalesce(
       caller ->> 'email', (select e.address from postern_public.emails e where e.principal_id = p.id and e.is_primary)
     ),
-    coalesce(
-      (select a.last_active_at from postern_private.session_activity a where a.session_id = (caller ->> 'session_id')::uuid),
-      (select u.last_used_at from postern_public.api_key_uses u where u.api_key_id = (caller ->> 'api_key_id')::uuid)
-    ),
+    (select a.last_active_at from postern_private.session_activity a where a.session_id = (caller ->> 'session_id')::uuid),
     array(select jsonb_array_elements_text(caller -> 'roles')),
     array(select jsonb_array_elements_text(caller -> 'permissions')),
     array(
@@ -41,6 +38,11 @@ begin
   from postern_public.principals p
   where p.id = me.id;
 
+  if caller ? 'api_key_id' then
+    select u.last_used_at into me.last_activity
+    from postern_public.api_key_uses u
+    where u.api_key_id = (caller ->> 'api_key_id')::uuid;
+  end if;
   return me;
 end $$;
 

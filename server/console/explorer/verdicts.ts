@@ -15,8 +15,15 @@ const ACTIONS: Record<string, string> = {
 
 export const actionName = (action: string): string => ACTIONS[action] ?? action;
 
-/** The checks that come before the rules have no source to mark. */
-const isPrecondition = ({ name, span }: Line): boolean => !span && (name === "scope" || name === "visible");
+/** The checks beside the rules, which have no source to mark, and what it means when one fails. */
+const PRECONDITIONS = new Map([
+  ["scope", "The row is outside of what their organization may do this to."],
+  ["visible", "They cannot read the row, so they cannot act on it."],
+  ["privilege", "The database role postern_app has not been granted this."],
+  ["result", "The rules refuse the row that would result."],
+]);
+
+const isPrecondition = ({ name, span }: Line): boolean => !span && PRECONDITIONS.has(name);
 
 /** An allow grants only when true, and a deny blocks unless false. */
 function outcome({ effect, verdict }: Line): "grants" | "blocks" | "idle" {
@@ -28,9 +35,8 @@ function reason(lines: Line[]): Content {
   const ofRow = lines.filter(({ column_name }) => column_name === null);
   const blocking = ofRow.find((line) => outcome(line) === "blocks");
   if (blocking && isPrecondition(blocking)) {
-    if (blocking.name === "visible") return "They cannot read the row, so they cannot act on it.";
-    if (blocking.principal_id === null) return "They are not signed in.";
-    return blocking.decided_by ?? "The row is outside of what their organization may do this to.";
+    if (blocking.name === "scope" && blocking.principal_id === null) return "They are not signed in.";
+    return blocking.decided_by ?? PRECONDITIONS.get(blocking.name);
   }
   if (blocking) return "A rule blocks it, whatever the others allow.";
   if (ofRow.some((line) => outcome(line) === "grants")) {

@@ -8,7 +8,17 @@ import { filterForm } from "../parts/forms.ts";
 import { emptyState, pagedTable } from "../parts/tables.ts";
 import { badge, breakable, code, count, type Moment, muted, named, time } from "../parts/values.ts";
 import { findMembers, findNames, memberOptions, namesOf } from "../people/directory.ts";
-import { asked, holds, holdsAsMember, isSuperadmin, linkTo, platformPath, type Query, type View } from "../view.ts";
+import {
+  asked,
+  holds,
+  holdsAsMember,
+  isSuperadmin,
+  linkTo,
+  platformPath,
+  type Query,
+  select,
+  type View,
+} from "../view.ts";
 
 interface Entry {
   created_at: Moment;
@@ -73,6 +83,19 @@ const isUuid = (text: string | null): boolean => id.safeParse(text).success;
 
 const NAMING_FIELDS = ["name", "app_name", "title", "label", "domain", "service"];
 
+const NAMED_THINGS = ["organizations", "roles", "groups", "workspaces", "api_keys"]
+  .map((table) => `select id, name from postern_public.${table} where id = any ($1)`)
+  .join(" union all ");
+
+/** The present names of the people and things that these entries are about, as far as the caller may see them. */
+async function subjectNames(view: View, entries: Entry[]): Promise<Map<string, string>> {
+  const ids = entries.map(({ entity_id }) => entity_id).filter(isUuid);
+  const names = await findNames(view, ids);
+  for (const thing of await select<{ id: string; name: string }>(view, NAMED_THINGS, [ids]))
+    names.set(thing.id, thing.name);
+  return names;
+}
+
 /** What an entry is about, in words where there are any. */
 function subject({ entity_id, before, after }: Entry, names: Map<string, string>): Content {
   const fields = { ...before, ...after };
@@ -85,11 +108,7 @@ function subject({ entity_id, before, after }: Entry, names: Map<string, string>
 async function entryTable(view: View, entries: Listing<Entry>): Promise<Html> {
   const actors = entries.rows.map(({ actor_id }) => actor_id);
   const nameOf = await namesOf(view, actors);
-  const names = await findNames(
-    view,
-    entries.rows.map(({ entity_id }) => (isUuid(entity_id) ? entity_id : null)),
-  );
-  for (const organization of view.organizations) names.set(organization.id, organization.name);
+  const names = await subjectNames(view, entries.rows);
   return pagedTable(view, entries, {
     columns: {
       Action: ({ action, created_at }) => named(breakable(action), time(created_at), logPath(view, { action })),
