@@ -15,6 +15,7 @@ import { usersPage } from "./platform/users.ts";
 import { auditPage, platformAuditPage } from "./records/audit.ts";
 import { apiKeysPage } from "./settings/api-keys.ts";
 import { domainsPage } from "./settings/domains.ts";
+import { exitPage } from "./settings/exit.ts";
 import { oidcClientsPage, platformClientsPage } from "./settings/oidc-clients.ts";
 import { profilePage } from "./settings/profile.ts";
 import { platformProvidersPage, providersPage } from "./settings/providers.ts";
@@ -32,7 +33,7 @@ export const SECTIONS: Section[] = [
   { name: "Access", pages: [rolesPage, rolePage, workspacesPage, workspacePage, explorerPage, auditPage] },
   {
     name: "Settings",
-    pages: [profilePage, securityPage, providersPage, domainsPage, apiKeysPage, oidcClientsPage, vaultPage],
+    pages: [profilePage, securityPage, providersPage, domainsPage, apiKeysPage, oidcClientsPage, vaultPage, exitPage],
   },
   {
     name: "Platform",

@@ -38,7 +38,7 @@ describe.skipIf(!chromiumPath)("in Chromium", () => {
           faults.push(message.text()),
       );
       for (const { isPlatform, pages } of SECTIONS) {
-        for (const { path } of pages) {
+        for (const { path } of pages.filter(({ path }) => path !== "exit")) {
           const name = `console-${device}-${isPlatform ? "platform-" : ""}${path.replace(/\/.*/, "-one") || "overview"}`;
           const base = isPlatform ? `${server.url}/console/platform` : home;
           const answer = await page.goto(`${base}/${path.replace(/:(\w+)/, (_all, id) => ids[id])}`);
@@ -88,6 +88,20 @@ describe.skipIf(!chromiumPath)("in Chromium", () => {
       "The impersonation has ended.",
       0,
     ]);
+  });
+
+  test("inside break-glass, a superadmin downloads an organization's export", async () => {
+    const page = await signedIn();
+    await page.goto(`${server.url}/console/platform/organizations?search=globex`);
+    await press(page, "Break glass: Globex");
+    await page.getByRole("dialog").getByLabel("Reason").fill("They have ended their contract");
+    await press(page, "Break glass");
+    await page.getByRole("link", { name: "Export and purge" }).click();
+    await page.waitForURL(/exit$/);
+    expect(await accessibilityFaults(page, "console-exit")).toEqual([]);
+
+    const [download] = await Promise.all([page.waitForEvent("download"), press(page, "Download the export")]);
+    expect(download.suggestedFilename()).toMatch(/^organization-.*\.jsonl$/);
   });
 
   test("on a phone and without JavaScript, an admin invites someone, takes it back, and asks the explorer", async () => {

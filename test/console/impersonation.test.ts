@@ -121,3 +121,19 @@ test("break-glass opens a tenant's log to a superadmin under its own banner, and
   expect(answer.headers.get("location")).toBe("/console/platform/organizations?done=closeImpersonation");
   expect((await browser.get("/auth/me")).status).toBe(401);
 });
+
+test("inside break-glass, an export's receipt purges the organization once it is 30 days old", async () => {
+  const [acme, root] = [await db.organization(), await superadmin(db)];
+  const fields = { organization_id: acme.id, reason };
+  const browser = browserOf(root, await platformOf(server, root).post("organizations", "breakGlass", fields));
+  const { text } = await browser.form(`/v1/organizations/${acme.id}/export-data`, {});
+  const { receipt } = JSON.parse(text.trim().split("\n").at(-1));
+  const purge = () => browser.form(`/console/organizations/${acme.id}/exit`, { _action: "purgeOrganization", receipt });
+
+  expect(textsOf(await purge(), 'p class="notice error')).toEqual([expect.stringMatching(/allows a purge from/)]);
+  await db.sql("update postern_private.organization_exports set created_at = now() - interval '31 days'");
+  const next = await browser.page((await purge()).headers.get("location"));
+
+  expect(clearedBy(next)).toEqual(["postern_impersonation"]);
+  expect(await db.column("select id from postern_public.organizations where id = $1", [acme.id])).toEqual([]);
+});

@@ -36,7 +36,7 @@ describe("getting in", () => {
     const [acme, globex] = [await team(), await team()];
     const member = consoleOf(server, await acme.add());
     const outsider = consoleOf(server, globex.owner.in(acme));
-    for (const { path } of pages.filter(({ path }) => path && !path.includes(":"))) {
+    for (const { path } of pages.filter(({ path }) => path && path !== "exit" && !path.includes(":"))) {
       const statuses = await Promise.all([acme, member, outsider].map(async ({ open }) => (await open(path)).status));
       expect([path, ...statuses]).toEqual([path, 200, 403, 403]);
     }

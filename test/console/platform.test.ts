@@ -17,10 +17,11 @@ test("the platform's pages open for a superadmin, and not for an organization's 
   }
 });
 
-test("a superadmin opens each page of an organization that is not theirs, but for its vault and its log", async () => {
+test("a superadmin opens each page of an organization that is not theirs, but for its vault, its log and its exit", async () => {
   const { open } = consoleOf(server, root.in(await db.organization()));
   for (const { path } of SECTIONS.filter(({ isPlatform }) => !isPlatform).flatMap(({ pages }) => pages)) {
-    if (!path.includes(":")) expect([path, (await open(path)).status]).toEqual([path, path === "vault" ? 403 : 200]);
+    const status = ["vault", "exit"].includes(path) ? 403 : 200;
+    if (!path.includes(":")) expect([path, (await open(path)).status]).toEqual([path, status]);
   }
   expect(rowsOf(await open("audit-log"))).toEqual([]);
 });
