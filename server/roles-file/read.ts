@@ -61,6 +61,10 @@ export async function readRolesFile(path: string, encoding: string | undefined):
     ...findTraps(parsed),
     ...parsed.errors.map(({ pos, message }): [number, string] => [pos[0], message]),
   ];
+  // Pasted from a web page, and invisible. The parser's own message does not name it.
+  const noBreak = source.search(/(^ *|:)\u00a0/m);
+  if (parsed.errors.length > 0 && noBreak >= 0)
+    faults.unshift([noBreak, "Replace the no-break space with a plain one."]);
   if (faults.length > 0) throw new SetupError(faults.map((fault) => at(...fault)).join("\n"));
 
   // A bare list is the roles.

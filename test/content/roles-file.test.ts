@@ -71,6 +71,7 @@ test.each([
   ['"**"', "**", ":14: Put quotes around a value that starts with *."],
   ["condition: node", "condition: ! node", ":10: Put quotes around a value that starts with !."],
   ["condition: node", "condition: #node", ":10: condition is empty."],
+  ["name: viewer", "name:\u00a0viewer", ":11: Replace the no-break space"],
   ["inherits", "inherit", ":4: inherit is not a known key here."],
   ["name: viewer", "name: Editor", ":11: name editor is used twice."],
   ["requests: true", "requests: maybe", ":29: allow_access_requests must be true or false."],

@@ -17,6 +17,8 @@ const { db, acme, ada } = await ruleWorld(`
 const policy = (text) => `create policy by_hand on app.posts ${text}`;
 const DROP_POLICY = "drop policy by_hand on app.posts";
 const rule = (table, actions, text) => `select postern.allow('${table}', '${actions}', '${text}', name => 'broken')`;
+const ownPosts = (source) => `create or replace function app.own() returns setof app.posts language sql security definer
+  set search_path = '' as 'select * from app.${source} where author_id = postern.principal_id()'`;
 const dropRule = (table) => `select postern.drop_rule('${table}', 'broken')`;
 
 // Without a fix of its own, a case runs the finding's remedy.
@@ -32,6 +34,13 @@ test.each([
     "error",
     "create function app.total() returns bigint language sql security definer set search_path = '' as 'select count(*) from app.posts'",
     "select postern.allow_function('app.total', 'hasRole(\"admin\")')",
+  ],
+  ["definer_reveals_field", "error", ownPosts("posts"), ownPosts("posts_masked")],
+  [
+    "view_reads_hidden_field",
+    "warning",
+    "create view app.mine with (security_invoker) as table app.posts; grant select on app.mine to postern_app",
+    "create or replace view app.mine with (security_invoker) as table app.posts_masked",
   ],
   ["unpinned_search_path", "error", "create function app.one() returns integer language sql security definer return 1"],
   ["always_true_write", "error", policy("for update using (true)"), DROP_POLICY],

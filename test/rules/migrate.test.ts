@@ -136,3 +136,29 @@ test("a function's rules survive its replacement, and it stays closed when the f
   await apply({ [POLICIES]: "" });
   await expect(times(1)).rejects.toMatchObject({ code: "forbidden" });
 });
+
+test("an app's functions and views can read a masked view from the first migrate on, and through later ones", async () => {
+  const { db, user, apply } = await createApp({
+    "db/functions/bump.sql": `
+      create or replace function app.bump(post_id integer) returns setof app.posts
+      language plpgsql security definer set search_path = '' as $$ begin
+        update app.posts set secret = 'x' where id = post_id;
+        return query select * from app.posts_masked where id = post_id;
+      end $$`,
+    [POLICIES]: `${allowing("true")}
+      select postern.allow_field('app.posts', 'secret', 'read', 'score == 2 && auth != null');
+      select postern.protect('app.notes'), postern.allow('app.notes', 'read', 'id > 0');
+      select postern.refresh_rules();
+      create or replace view app.secrets with (security_invoker) as select id, secret from app.posts_masked;
+      grant select on app.secrets to postern_app`,
+  });
+  expect(await user.column("select secret from app.bump(1) union all select secret from app.bump(2)")).toEqual([
+    null,
+    "x",
+  ]);
+
+  await apply({ [CURRENT]: "alter table app.notes alter id type bigint" });
+
+  expect(await user.column("select secret from app.secrets order by id")).toEqual([null, "x"]);
+  expect(await db.sql("select * from postern.lint() where id = 'rule_drift'")).toEqual([]);
+});

@@ -248,7 +248,13 @@ begin
     perform postern_private.drop_policies(protected.table_id);
     perform postern_private.create_policy(protected.table_id, 'scope', 'restrictive', 'all', 'false');
     perform postern_private.drop_triggers(protected);
-    perform postern_private.drop_masked_view(protected.table_id);
+
+    -- One that the app has built on stays, or no other table could be altered either. It shows no rows meanwhile.
+    begin
+      perform postern_private.drop_masked_view(protected.table_id);
+    exception when dependent_objects_still_exist then
+      null;
+    end;
   end loop;
   perform postern_private.drop_unused_objects();
 end $$;

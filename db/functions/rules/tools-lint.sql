@@ -76,6 +76,31 @@ where f.prorettype <> 'trigger'::regtype
   and f.body !~ 'postern\.(guard_call|can|principal_id|organization_id|has_role|has_permission)\('
 group by f.object;
 
+create or replace view postern_private.lint_definer_reveals_field as
+select 'error' as level, f.object,
+  format('It returns rows of %s with its owner''s rights, hidden fields included.', t.table_id) as message,
+  format('Return the rows of %s instead.', postern_private.masked_view_name(t.table_id)) as remedy
+from postern_private.app_definer_functions f
+join pg_type row_type on f.prorettype in (row_type.oid, row_type.typarray)
+join postern_private.protected_tables t on t.table_id = row_type.typrelid
+where postern_private.masked_columns(t.table_id) <> '{}'
+  and has_function_privilege('postern_app', f.oid, 'execute')
+  and strpos(lower(f.body), lower(postern_private.table_name(t.table_id)) || '_masked') = 0;
+
+create or replace view postern_private.lint_view_reads_hidden_field as
+select 'warning' as level, v.oid::regclass::text as object,
+  format('It reads %s.%I, which callers may not select, so it refuses them all.', t.table_id, min(a.attname::text)) as message,
+  format('Leave the column out, or read %s.', postern_private.masked_view_name(t.table_id)) as remedy
+from postern_private.protected_tables t
+join pg_attribute a on a.attrelid = t.table_id and a.attname = any (postern_private.masked_columns(t.table_id))
+join pg_depend d on d.refclassid = 'pg_class'::regclass and d.refobjid = a.attrelid and d.refobjsubid = a.attnum
+join pg_rewrite w on d.classid = 'pg_rewrite'::regclass and w.oid = d.objid
+join pg_class v on v.oid = w.ev_class
+where array_to_string(v.reloptions, ' ') ~* 'security_invoker=(t|on|1|y)'
+  and has_any_column_privilege('postern_app', v.oid, 'select')
+  and v.oid not in (select postern_private.masked_views(t.table_id))
+group by v.oid, t.table_id;
+
 create or replace view postern_private.lint_unpinned_search_path as
 select 'error' as level, f.object, 'It runs with its owner''s rights and its caller''s search_path.' as message,
   format('alter routine %s set search_path = '''';', f.object) as remedy
