@@ -85,6 +85,8 @@ test.each([
   [[{ fields: ["a"] }, { except_fields: ["a", "b"] }], { a: 1, c: 3 }],
   [[{ fields: ["a"] }, {}], { a: 1, b: 2, c: 3 }],
   [[{ fields: ["a"] }, { condition: "node.a == 2" }], { a: 1 }],
+  [[{ condition: "node.a == 2" }, { fields: ["a"] }], { a: 1 }],
+  [[{ condition: "node.a == 2" }, { fields: ["a"] }, { fields: ["c"], condition: "node.a == 1" }], { a: 1, c: 3 }],
   [[{ fields: ["a"] }, { path: "**" }], { a: 1 }],
 ])("the filters %j show %j", async (filters, expected) => {
   const reader = await filtered.holder(...filters.map((filter) => grant("doc", ["read"], filter)));

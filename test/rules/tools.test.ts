@@ -1,5 +1,5 @@
-import { execFile } from "node:child_process";
 import { describe, expect, test } from "vitest";
+import { runCommand } from "../support/command.ts";
 import { act, refused } from "../support/functions.ts";
 import { ruleWorld } from "./world.ts";
 
@@ -228,30 +228,27 @@ test("rules shows each rule beside its SQL, to the owner and to admins", async (
 });
 
 describe("the command", () => {
-  const postern = (...args) =>
-    new Promise((resolve) => {
-      const env = { ...process.env, DATABASE_URL: db.urls.owner };
-      execFile(process.execPath, ["server/cli/main.ts", ...args], { env }, (error, output, problem) =>
-        resolve({ status: error?.code ?? 0, output, problem }),
-      );
-    });
-  const json = async (...args) => JSON.parse((await postern(...args, "--json")).output);
+  const postern = (...args) => runCommand(args, { env: { DATABASE_URL: db.urls.owner } });
+  const json = async (...args) => JSON.parse((await postern(...args, "--json")).stdout);
 
   test("explains, answers and lists", async () => {
-    expect((await postern("explain", "app.posts", "update", "2", "--as", ada.email)).output).toMatch(
+    expect((await postern("explain", "app.posts", "update", "2", "--as", ada.email)).stdout).toMatch(
       /locked_posts +\| deny.*\n\nRefused\.\n$/s,
     );
     expect(await json("can", "app.posts", "update", "1", "--as", ada.id)).toEqual({ allowed: true });
+    expect(await json("can", "app.posts", "update", "1", "--as", ada.id, "--changes", '{"author_id": null}')).toEqual({
+      allowed: false,
+    });
     expect((await json("who-can", "app.posts", "update", "1")).map((row) => row.email)).toEqual([ada.email]);
     expect((await json("rules", "app.pairs")).map((row) => row.name)).toEqual(["all", "owners"]);
   });
 
   test("lint exits with 1 on an error", async () => {
-    expect(await postern("lint")).toMatchObject({ status: 0, output: "No problems found.\n" });
+    expect(await postern("lint")).toMatchObject({ status: 0, stdout: "No problems found.\n" });
     await db.sql("create table app.open ()");
 
-    const { status, output } = await postern("lint", "--json");
+    const { status, stdout } = await postern("lint", "--json");
 
-    expect([status, JSON.parse(output)[0].id]).toEqual([1, "rls_off"]);
+    expect([status, JSON.parse(stdout)[0].id]).toEqual([1, "rls_off"]);
   });
 });

@@ -15,7 +15,9 @@ create or replace function postern_private.unite_filters(
 ) returns postern_private.field_filter
 language plpgsql immutable as $$
 begin
-  if one.is_only and other.is_only then
+  if one.is_only is null or one = other then
+    return other;
+  elsif one.is_only and other.is_only then
     return (true, one.names || other.names);
   end if;
 

@@ -180,7 +180,9 @@ begin
     )));
 
     pending := trim_array(pending, 1) || case when node ->> 'op' not in ('and', 'or') then step.args else array(
-      select part || jsonb_build_object('settles', node ->> 'op' = 'or', 'earlier_parts', number - 1, 'whole', cardinality(program))
+      select part || jsonb_build_object(
+        'settles', node ->> 'op' = 'or', 'earlier_parts', number - 1, 'whole', cardinality(program)
+      )
       from unnest(step.args) with ordinality as parts (part, number)
     ) end;
   end loop;

@@ -143,6 +143,7 @@ begin
     lateral (select g.fields is not null as is_only, coalesce(g.fields, g.except_fields, '{}') as names) as filter
   where operation = any (g.operations);
 
+  access.unprefixed := array_positions(access.prefix_hashes, hashtext(''));
   access.auth := postern_private.content_auth(caller, workspace_roles);
 
   if has_lookups then

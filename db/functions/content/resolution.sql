@@ -29,8 +29,8 @@ declare
   place integer;
   candidate postern_public.content_grants;
   highest integer := 0;
-  deciding integer;
-  ties integer[];
+  -- The grant that is taken to be the reason, until another ties with it.
+  assumed integer;
   filter postern_private.field_filter;
 begin
   if is_granted and (access.common_filter).is_only is not null then
@@ -38,42 +38,37 @@ begin
   end if;
 
   prefix := postern_private.path_above(left(node.path || '/', access.longest_prefix + 1));
-  loop
-    foreach place in array array_positions(access.prefix_hashes, hashtext(prefix)) loop
+  while prefix is not null loop
+    foreach place in array case prefix
+      when '' then access.unprefixed
+      else array_positions(access.prefix_hashes, hashtext(prefix))
+    end
+    loop
       continue when access.specificities[place] < highest;
       candidate := access.grants[place];
       continue when not postern_private.grant_matches(candidate, node);
 
-      if candidate.specificity = highest then
-        ties := ties || place;
-      else
-        deciding := place;
+      if candidate.specificity > highest then
         highest := candidate.specificity;
-        ties := null;
+        assumed := case when is_granted then place end;
+        filter := case
+          when is_granted or postern_private.meets_condition(candidate, node, access.auth)
+          then postern_private.grant_filter(candidate)
+        end;
+      else
+        if assumed is not null then
+          candidate := access.grants[assumed];
+          filter := case when postern_private.meets_condition(candidate, node, access.auth) then filter end;
+          assumed := null;
+          candidate := access.grants[place];
+        end if;
+
+        if postern_private.meets_condition(candidate, node, access.auth) then
+          filter := postern_private.unite_filters(filter, postern_private.grant_filter(candidate));
+        end if;
       end if;
     end loop;
-    exit when coalesce(prefix, '') = '';
-    prefix := postern_private.path_above(prefix);
-  end loop;
-
-  if deciding is null then
-    return null;
-  elsif ties is null then
-    candidate := access.grants[deciding];
-    return case
-      when is_granted or postern_private.meets_condition(candidate, node, access.auth) then postern_private.grant_filter(candidate)
-    end;
-  end if;
-
-  foreach place in array ties || deciding loop
-    candidate := access.grants[place];
-
-    if postern_private.meets_condition(candidate, node, access.auth) then
-      filter := case
-        when filter.is_only is null then postern_private.grant_filter(candidate)
-        else postern_private.unite_filters(filter, postern_private.grant_filter(candidate))
-      end;
-    end if;
+    prefix := postern_private.path_above(nullif(prefix, ''));
   end loop;
   return filter;
 end $$;

@@ -32,7 +32,7 @@ declare
 begin
   -- In SQL these quotes name a column. Here the comparison would be constant, and a deny might never block.
   if value.node ->> 'op' = 'literal' and other.node ->> 'op' = 'literal'
-    and postern_private.column_type((scope #>> '{row,table}')::regclass, postern_private.json_text(value.node -> 'value')) is not null
+    and postern_private.column_type((scope #>> '{row,table}')::regclass, value.node ->> 'value') is not null
   then
     perform postern_private.refuse_rule(
       value.node, 'Quotes make text of a column''s name', 'Leave them out, or use backticks.'

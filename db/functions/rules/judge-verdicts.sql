@@ -36,7 +36,8 @@ create or replace function postern_private.policy_conditions(table_id regclass, 
 returns table (name text, is_permissive boolean, source text, sql text)
 language plpgsql stable as $$
 declare
-  command "char" := '{"list": "r", "detail": "r", "create": "a", "update": "w", "post-update": "w", "delete": "d"}'::jsonb ->> action;
+  command "char" :=
+    '{"list": "r", "detail": "r", "create": "a", "update": "w", "post-update": "w", "delete": "d"}'::jsonb ->> action;
 begin
   return query
   select p.polname::text, p.polpermissive, printed, case
@@ -120,7 +121,9 @@ language sql stable as $$
       protected.alias,
       field.name,
       postern_private.given_value_sql(
-        changes, field.name, format_type(postern_private.base_type(postern_private.column_type(protected.table_id, field.name)), -1)
+        changes,
+        field.name,
+        format_type(postern_private.base_type(postern_private.column_type(protected.table_id, field.name)), -1)
       ),
       postern_private.field_sql(protected.table_id, 'list', field.name)
     ),

@@ -46,4 +46,5 @@ begin
 end $$;
 
 comment on function postern_public.can is
-  'Whether you may act on the row with this key. For create, and for a key of several columns, give a JSON object. For update, `changes` may hold the new values.';
+  'Whether you may act on the row with this key. For create, and for a key of several columns, give a JSON object. '
+  'For update, `changes` may hold the new values.';

@@ -131,6 +131,8 @@ create type postern_private.field_filter as (is_only boolean, names text[]);
 create type postern_private.content_access as (
   longest_prefix integer,
   prefix_hashes integer[],
+  -- The places of the grants whose path starts with a wildcard.
+  unprefixed integer[],
   specificities integer[],
   grants postern_public.content_grants[],
   -- The field filter of all of them, if they have the same.
