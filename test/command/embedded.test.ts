@@ -39,14 +39,14 @@ test("parallel clients of two tenants each get their own rows", async () => {
 });
 
 test("a key reads an app's rows under the rules, and a superadmin who manages the tenant reads none", async () => {
-  const issued = await sql("--json", "select postern.issue_token(postern.user_id('owner@acme.test')) as token");
-  const owner = server.as(JSON.parse(issued.stdout)[0]);
+  const owner = await server.signIn("owner@acme.test");
   const organizationId = (await owner.get("/v1/me")).body.data.current_organization_id;
   const path = `/v1/organizations/${organizationId}`;
   const bot = (await owner.post(`${path}/service-accounts`, { name: "Reader" })).body.data;
   const { key } = (await owner.post(`${path}/access-keys`, { name: "ci", principal_id: bot.id })).body.data;
   await runCommand(["admin", "grant", "root@example.test"], { env });
-  const root = (await server.signIn("root@example.test")).with({ "x-organization-id": organizationId });
+  const issued = await sql("--json", "select postern.issue_token(postern.user_id('root@example.test')) as token");
+  const root = server.as(JSON.parse(issued.stdout)[0]).with({ "x-organization-id": organizationId });
 
   expect(await titlesOf(server.as({ token: key }))).toEqual(["Welcome to Acme"]);
   expect((await root.get(`${path}/service-accounts`)).body.data).toEqual([bot]);
