@@ -7,8 +7,6 @@ import { fileServer, testServer } from "../support/server.ts";
 
 const db = await fileDatabase();
 await db.sql("select postern.configure('password_rate_limit', 100000)");
-// So that a newcomer, and a squatter, can sign in before verifying. The default has a test below.
-await db.sql("select postern.configure('require_verified_email', false)");
 const server = await fileServer(db);
 const { login, holder, withPassword, byMagicLink } = passwordSteps(db, server);
 
@@ -128,10 +126,11 @@ describe.concurrent("registering", () => {
   });
 });
 
-test("by default a password works only once its address is verified; settings close sign-up and limit a client", async () => {
+test("settings: verifying first, closed sign-up, and the limit on one client", async () => {
   const own = await testDatabase();
   const site = await testServer(own);
   const [early, late] = ["early@example.test", "late@example.test"].map((email) => ({ email, password: PASSWORD }));
+  await own.sql("select postern.configure('require_verified_email', true)");
   await site.post("/auth/register", early);
   expect(outcome(await site.post("/auth/login", early))).toBe("401 invalid_credentials");
   await site.post("/auth/emails/verify", { token: (await site.smtp.take(early.email)).token, password: PASSWORD });

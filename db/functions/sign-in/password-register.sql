@@ -1,5 +1,5 @@
 select postern_private.define_setting(
-  'require_verified_email', 'true', 'true|false',
+  'require_verified_email', 'false', 'true|false',
   'Whether someone who registers with a password must verify the address before the password works.'
 );
 
