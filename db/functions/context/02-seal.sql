@@ -39,11 +39,9 @@ begin
     binding := 'x';
   end if;
 
-  select k.inner_pad, k.outer_pad into key from postern_private.seal_key k;
+  select k.inner_pad, k.outer_pad into key from postern_private.seal_key k where k.is_only_row;
 
-  payload := concat(
-    binding, E'\n', (context ->> 'principal_id')::uuid, E'\n', (context ->> 'organization_id')::uuid, E'\n', context
-  );
+  payload := concat(binding, E'\n', context ->> 'principal_id', E'\n', context ->> 'organization_id', E'\n', context);
   payload := set_config(
     'postern.context', postern_private.seal_over(key.inner_pad, key.outer_pad, convert_to(payload, 'UTF8')) || payload, true
   );
@@ -52,7 +50,7 @@ end $$;
 -- One line of the setting, or null unless the seal holds over all of them.
 -- Parallel restricted, because a parallel worker has another pid.
 create or replace function postern_private.sealed_line(line integer) returns text
-language plpgsql stable security definer parallel restricted set search_path = '' as $$
+language plpgsql stable security definer parallel restricted set search_path = '' set enable_seqscan = off as $$
 declare
   sealed text := current_setting('postern.context', true);
   -- Cutting text counts its characters, which costs more than hashing them.
@@ -63,7 +61,7 @@ begin
     return null;
   end if;
 
-  select k.inner_pad, k.outer_pad into key from postern_private.seal_key k;
+  select k.inner_pad, k.outer_pad into key from postern_private.seal_key k where k.is_only_row;
 
   -- Hashing both sides keeps the time of the comparison from guiding a forger.
   if sha256(substr(bytes, 1, 64))

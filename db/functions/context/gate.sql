@@ -4,17 +4,17 @@ create or replace function postern_private.identify(credential text) returns jso
 language plpgsql stable as $$
 declare
   holder record;
+  caller jsonb;
 begin
-  select c.kind, c.session_id, c.api_key_id, c.permissions, c.organization_id, s.method,
+  select c.kind, c.session_id, c.api_key_id, c.permissions, c.organization_id, c.oauth_client_id, s.method,
     p.id, p.kind as principal_kind, p.blocked_at, p.organization_id as home_id,
     (
       select e.address
       from postern_public.emails e
       where e.principal_id = p.id and e.is_primary and e.verified_at is not null
     ) as email,
-    -- A key, or anything else that is limited to a part of its holder's rights, never runs the platform.
-    c.session_id is not null and c.organization_id is null and c.permissions is null and c.oauth_client_id is null
-      and exists (select from postern_private.superadmins a where a.principal_id = p.id) as is_superadmin
+    exists (select from postern_private.superadmins a where a.principal_id = p.id) as holds_superadmin,
+    exists (select from postern_private.mfa_sessions m where m.session_id = c.session_id) as has_passed_mfa
   into holder
   from postern_private.credentials c
   join postern_public.principals p on p.id = c.principal_id
@@ -29,25 +29,41 @@ begin
     perform postern_private.fail('principal_blocked');
   end if;
 
-  return jsonb_strip_nulls(jsonb_build_object(
+  caller := jsonb_strip_nulls(jsonb_build_object(
     'principal_id', holder.id,
     'principal_kind', holder.principal_kind,
     'email', holder.email,
     'session_id', holder.session_id,
-    'api_key_id', holder.api_key_id,
     'credential_kind', holder.kind,
-    'method', case when holder.api_key_id is null then holder.method else 'api_key' end,
-    'is_superadmin', holder.is_superadmin,
-    'home_id', holder.home_id,
-    'bound_organization_id', holder.organization_id,
-    'narrowed_to', holder.permissions
+    'method', holder.method,
+    'mfa', holder.has_passed_mfa,
+    'home_id', holder.home_id
   ));
+
+  if holder.api_key_id is not null then
+    caller := caller || jsonb_build_object('api_key_id', holder.api_key_id, 'method', 'api_key');
+  end if;
+
+  -- A key, or anything else that is limited to a part of its holder's rights, never runs the platform.
+  if holder.organization_id is not null or holder.permissions is not null then
+    return caller || jsonb_strip_nulls(
+      jsonb_build_object('bound_organization_id', holder.organization_id, 'narrowed_to', holder.permissions)
+    );
+  elsif holder.holds_superadmin and holder.session_id is not null and holder.oauth_client_id is null then
+    return caller || '{"is_superadmin": true}';
+  end if;
+  return caller;
 end $$;
 
 -- The whole gate. The request is {interface, address, agent, id}, as far as they are known.
 -- It returns the caller's id, which spares its own callers a check of the seal.
+--
+-- Every transaction pays for this. The settings keep its queries on plain index scans, planned once. A scan of even
+-- a tiny table costs a system call, and a plan that was made while a table was small would outlive its growth.
 create or replace function postern_private.admit(credential text, organization_id uuid, request jsonb) returns uuid
-language plpgsql as $$
+language plpgsql
+set enable_seqscan = off set enable_bitmapscan = off set plan_cache_mode = force_generic_plan set jit = off
+as $$
 declare
   -- The nil id asks for whichever organization will have the caller now, or none.
   takes_any boolean := organization_id = '00000000-0000-0000-0000-000000000000';
@@ -63,22 +79,22 @@ begin
   elsif starts_with(credential, 'psi_') then
     return postern_private.admit_impersonator(credential, organization_id, request);
   end if;
+
   caller := postern_private.identify(credential);
 
   if caller ->> 'credential_kind' = 'oidc_identity' then
     perform postern_private.require_identity_request(request);
   end if;
 
-  caller := caller || jsonb_build_object('mfa', postern_private.check_mfa(caller));
+  caller := caller || jsonb_build_object('mfa', postern_private.check_mfa(caller), 'request', request);
 
-  if (postern_private.pending_terms(caller)).id is not null then
+  if postern_private.pending_terms_id(caller) is not null then
     perform postern_private.fail('terms_not_accepted');
   elsif caller ->> 'method' = 'password' then
     perform postern_private.require_current_password(caller, request);
   end if;
 
-  caller := caller || jsonb_build_object('request', request);
-  caller := caller || postern_private.organization_context(caller, organization_id, takes_any => takes_any);
+  caller := caller || postern_private.organization_context(caller, organization_id, false, takes_any);
   perform postern_private.set_context(caller);
 
   if caller ? 'api_key_id' then

@@ -14,56 +14,63 @@ from (values
 create or replace function postern_private.session_refusal(guardrails postern_private.guardrails, session_id uuid)
 returns text
 language plpgsql stable as $$
-begin
-  return (
-    select case
-      when statement_timestamp() - s.created_at > make_interval(secs => nullif(guardrails.max_session_duration_secs, 0))
-        then 'session_too_old'
-      when greatest(a.longest_idle, statement_timestamp() - coalesce(a.last_active_at, s.created_at))
-        > make_interval(secs => nullif(guardrails.session_idle_timeout_secs, 0))
-        then 'session_idle'
-      when guardrails.max_concurrent_sessions = 0 or not postern_private.is_device_method(s.method) then null
-      when guardrails.max_concurrent_sessions <= (
-        select count(*)
-        from postern_private.sessions newer
-        where newer.principal_id = s.principal_id
-          and newer.created_at > s.created_at
-          and newer.revoked_at is null
-          and newer.expires_at > statement_timestamp()
-          and postern_private.is_device_method(newer.method)
-          and newer.oauth_client_id is null
-      ) then 'too_many_sessions'
-    end
-    from postern_private.sessions s
-    left join postern_private.session_activity a on a.session_id = s.id
-    where s.id = session_refusal.session_id
-  );
-end $$;
-
--- The code with which an organization refuses this caller, or null. A caller without a request is one that
--- explain supposes. A request without an address, as over a Unix socket, is in no range.
-create or replace function postern_private.guardrail_refusal(organization_id uuid, caller jsonb) returns text
-language plpgsql stable security definer set search_path = '' as $$
 declare
-  guardrails postern_private.guardrails;
+  session record;
 begin
-  select * into guardrails from postern_private.guardrails g where g.organization_id = guardrail_refusal.organization_id;
+  select s.principal_id, s.method, s.created_at, a.last_active_at, a.longest_idle
+  into session
+  from postern_private.sessions s
+  left join postern_private.session_activity a on a.session_id = s.id
+  where s.id = session_refusal.session_id;
 
   if not found then
+    return null;
+  elsif statement_timestamp() - session.created_at > nullif(guardrails.max_session_duration_secs, 0) * interval '1 second' then
+    return 'session_too_old';
+  elsif greatest(session.longest_idle, statement_timestamp() - coalesce(session.last_active_at, session.created_at))
+    > nullif(guardrails.session_idle_timeout_secs, 0) * interval '1 second'
+  then
+    return 'session_idle';
+  elsif guardrails.max_concurrent_sessions = 0 then
+    return null;
+  end if;
+
+  perform
+  from postern_private.sessions newer
+  where newer.principal_id = session.principal_id
+    and newer.created_at > session.created_at
+    and newer.revoked_at is null
+    and newer.expires_at > statement_timestamp()
+    and postern_private.is_device_method(newer.method)
+    and newer.oauth_client_id is null
+  offset guardrails.max_concurrent_sessions - 1;
+
+  if found then
+    return case when postern_private.is_device_method(session.method) then 'too_many_sessions' end;
+  end if;
+  return null;
+end $$;
+
+-- The code with which these guardrails refuse this caller, or null. A caller without a request is one that
+-- explain supposes. A request without an address, as over a Unix socket, is in no range.
+create or replace function postern_private.refusal_by(guardrails postern_private.guardrails, caller jsonb) returns text
+language plpgsql stable as $$
+begin
+  if guardrails.organization_id is null then
     return null;
   elsif guardrails.locked_down_at is not null then
     return 'organization_locked_down';
   elsif guardrails.allowed_ip_ranges <> '{}' and caller ? 'request'
-    and ((caller #>> '{request,address}')::inet <<= any (guardrails.allowed_ip_ranges)) is not true
+    and ((caller -> 'request' ->> 'address')::inet <<= any (guardrails.allowed_ip_ranges)) is not true
   then
     return 'ip_not_allowed';
   end if;
 
   -- The primary address is at hand, and usually settles it.
-  if guardrails.allowed_email_domains <> '{}' and caller ->> 'principal_kind' = 'human'
+  if guardrails.allowed_email_domains <> '{}'
     and (split_part(caller ->> 'email', '@', 2) = any (guardrails.allowed_email_domains)) is not true
   then
-    if not exists (
+    if caller ->> 'principal_kind' = 'human' and not exists (
       select
       from unnest(postern_private.verified_addresses((caller ->> 'principal_id')::uuid)) as address
       where split_part(address, '@', 2) = any (guardrails.allowed_email_domains)
@@ -72,6 +79,16 @@ begin
     end if;
   end if;
   return postern_private.session_refusal(guardrails, (caller ->> 'session_id')::uuid);
+end $$;
+
+create or replace function postern_private.guardrail_refusal(organization_id uuid, caller jsonb) returns text
+language plpgsql stable security definer set search_path = '' as $$
+begin
+  return (
+    select postern_private.refusal_by(g, caller)
+    from postern_private.guardrails g
+    where g.organization_id = guardrail_refusal.organization_id
+  );
 end $$;
 
 -- For a sign-in through an organization. Superadmins must be able to get in to lift a lockdown.

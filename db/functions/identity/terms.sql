@@ -43,22 +43,26 @@ comment on function postern.publish_terms is
   'Makes this version the current terms. The gate then refuses every person who has not accepted it.';
 
 -- The terms that this caller has yet to accept, or null. Machines accept nothing.
-create or replace function postern_private.pending_terms(caller jsonb) returns postern_public.terms
+create or replace function postern_private.pending_terms_id(caller jsonb) returns uuid
 language plpgsql stable as $$
 declare
   home_id uuid := caller ->> 'home_id';
-  pending postern_public.terms;
+  pending_id uuid;
 begin
-  select t.* into pending
-  from postern_public.terms t
-  where t.is_current
-    and (t.organization_id = home_id or (t.organization_id is null and home_id is null))
-    and caller ->> 'principal_kind' = 'human'
-    and not exists (
-      select from postern_public.terms_acceptances a
-      where a.principal_id = (caller ->> 'principal_id')::uuid and a.terms_id = t.id
-    );
-  return pending;
+  if caller ->> 'principal_kind' <> 'human' then
+    return null;
+  elsif home_id is null then
+    select t.id into pending_id from postern_public.terms t where t.is_current and t.organization_id is null;
+  else
+    select t.id into pending_id from postern_public.terms t where t.is_current and t.organization_id = home_id;
+  end if;
+
+  if found then
+    perform
+    from postern_public.terms_acceptances a
+    where a.principal_id = (caller ->> 'principal_id')::uuid and a.terms_id = pending_id;
+  end if;
+  return case when not found then pending_id end;
 end $$;
 
 create or replace function postern_private.terms_to_accept(credential text) returns jsonb
@@ -66,8 +70,8 @@ language sql stable security definer set search_path = '' as $$
   select postern_private.check_mfa(postern_private.identify(credential));
 
   select jsonb_build_object('version', t.version, 'body', t.body)
-  from postern_private.pending_terms(postern_private.identify(credential)) t
-  where t.id is not null;
+  from postern_public.terms t
+  where t.id = postern_private.pending_terms_id(postern_private.identify(credential));
 $$;
 
 -- The version is named so that nobody accepts text published while they were reading.
@@ -76,7 +80,9 @@ language plpgsql security definer set search_path = '' as $$
 declare
   caller jsonb := postern_private.identify(credential);
   caller_id uuid := caller ->> 'principal_id';
-  pending postern_public.terms := postern_private.pending_terms(caller);
+  pending postern_public.terms := (
+    select t from postern_public.terms t where t.id = postern_private.pending_terms_id(caller)
+  );
 begin
   perform postern_private.check_mfa(caller);
 

@@ -12,31 +12,31 @@ union all
 select k.principal_id from postern_private.passkeys k;
 
 create or replace function postern_private.has_second_factor(principal_id uuid) returns boolean
-language sql stable as $$
-  select exists (select from postern_private.second_factors f where f.principal_id = has_second_factor.principal_id);
-$$;
+language plpgsql stable as $$
+begin
+  perform from postern_private.second_factors f where f.principal_id = has_second_factor.principal_id;
+  return found;
+end $$;
 
 -- Whether the caller's session has passed MFA. It refuses one that should have, whatever the organization.
 create or replace function postern_private.check_mfa(caller jsonb) returns boolean
 language plpgsql stable as $$
-declare
-  state record;
 begin
-  if caller ->> 'method' = 'issued' then
+  if caller ->> 'mfa' = 'true' or caller ->> 'method' = 'issued' then
     return true;
   elsif caller ? 'api_key_id' or not caller ? 'session_id' then
     return false;
   end if;
 
-  select exists (select from postern_private.mfa_sessions m where m.session_id = s.id) as is_verified,
-    exists (select from postern_private.second_factors f where f.principal_id = s.principal_id) as has_factor
-  into state
-  from postern_private.sessions s
-  where s.id = (caller ->> 'session_id')::uuid;
+  -- The gate has looked this up already.
+  if not caller ? 'mfa' then
+    perform from postern_private.mfa_sessions m where m.session_id = (caller ->> 'session_id')::uuid;
+    if found then
+      return true;
+    end if;
+  end if;
 
-  if state.is_verified then
-    return true;
-  elsif state.has_factor then
+  if postern_private.has_second_factor((caller ->> 'principal_id')::uuid) then
     perform postern_private.fail('mfa_required');
   elsif caller @> '{"is_superadmin": true}' then
     perform postern_private.fail('mfa_enrollment_required');

@@ -1,3 +1,15 @@
+-- Each membership of an organization that is past its draft, with what that organization asks of a caller.
+create or replace view postern_private.standings as
+select r.principal_id, r.organization_id, r.joined_at, r.roles, r.permissions, r.groups, r.is_staff,
+  o.suspended_at,
+  p.allowed_methods,
+  g as guardrails
+from postern_private.member_rights r
+join postern_public.organizations o on o.id = r.organization_id
+left join postern_private.sign_in_policies p on p.organization_id = r.organization_id
+left join postern_private.guardrails g on g.organization_id = r.organization_id
+where o.activated_at is not null;
+
 -- The gate's step for tenancy: the organization that the request names, else the saved choice,
 -- else the first membership, else none. A check that belongs to an organization goes here, since
 -- postern_private.authorize runs this again for whichever one an action touches.
@@ -14,53 +26,48 @@ language plpgsql stable as $$
 declare
   caller_id uuid := caller ->> 'principal_id';
   bound_id uuid := caller ->> 'bound_organization_id';
-  is_superadmin boolean := caller @> '{"is_superadmin": true}';
+  is_superadmin boolean := caller ->> 'is_superadmin' is not distinct from 'true';
+  method text := postern_private.judged_method(caller);
   wanted_id uuid := coalesce(requested_id, bound_id);
-  chosen_id uuid;
   rights record;
   refusal text;
-  result jsonb := '{}';
+  result jsonb;
 begin
   if wanted_id <> bound_id then
     perform postern_private.fail('forbidden', 'This credential works in another organization only.');
   elsif caller ? 'break_glass' then
     return postern_private.break_glass_context(caller);
+  elsif is_superadmin and wanted_id is null then
+    select c.organization_id into wanted_id from postern_private.organization_choices c where c.principal_id = caller_id;
   end if;
 
   if wanted_id is null then
-    select c.organization_id into chosen_id from postern_private.organization_choices c where c.principal_id = caller_id;
-    wanted_id := case when is_superadmin then chosen_id end;
-  end if;
-
-  if wanted_id is null then
-    select r.organization_id, r.roles, r.permissions, r.groups, r.is_staff,
-      false as is_suspended
+    select s.organization_id, s.roles, s.permissions, s.groups, s.is_staff, s.guardrails,
+      false as is_suspended, true as allows_method
     into rights
-    from postern_private.member_rights r
-    join postern_public.organizations o on o.id = r.organization_id
-    where r.principal_id = caller_id and o.activated_at is not null and o.suspended_at is null
-      and postern_private.admits_caller(o.id, caller)
-      and (takes_any is not true or postern_private.guardrail_refusal(o.id, caller) is null)
-    order by r.organization_id is distinct from chosen_id, r.joined_at
+    from postern_private.standings s
+    left join postern_private.organization_choices c on c.principal_id = caller_id and c.organization_id = s.organization_id
+    where s.principal_id = caller_id and s.suspended_at is null
+      and postern_private.lists_method(s.allowed_methods, method)
+      and (takes_any is not true or postern_private.refusal_by(s.guardrails, caller) is null)
+    order by c.organization_id nulls last, s.joined_at
     limit 1;
   else
-    select r.organization_id, r.roles, r.permissions, r.groups, r.is_staff,
-      o.suspended_at is not null and not even_if_suspended as is_suspended
+    select s.organization_id, s.roles, s.permissions, s.groups, s.is_staff, s.guardrails,
+      s.suspended_at is not null and not even_if_suspended as is_suspended,
+      postern_private.lists_method(s.allowed_methods, method) as allows_method
     into rights
-    from postern_private.member_rights r
-    join postern_public.organizations o on o.id = r.organization_id
-    where r.principal_id = caller_id and r.organization_id = wanted_id and o.activated_at is not null;
+    from postern_private.standings s
+    where s.principal_id = caller_id and s.organization_id = wanted_id;
   end if;
 
-  if found then
-    refusal := case
-      when rights.is_suspended then 'organization_suspended'
-      else postern_private.guardrail_refusal(rights.organization_id, caller)
-    end;
-  end if;
+  refusal := case
+    when rights.is_suspended then 'organization_suspended'
+    else postern_private.refusal_by(rights.guardrails, caller)
+  end;
 
   if found and refusal is null then
-    if wanted_id is not null and not postern_private.admits_caller(wanted_id, caller) then
+    if not rights.allows_method then
       perform postern_private.fail('sign_in_method_not_allowed');
     elsif not postern_private.meets_mfa_requirement(rights.organization_id, caller) then
       perform postern_private.fail('mfa_enrollment_required');
@@ -80,7 +87,7 @@ begin
       'is_staff', rights.is_staff
     );
   elsif wanted_id is null and (refusal is null or is_superadmin) then
-    return result;
+    return '{}';
   elsif is_superadmin then
     if not exists (select from postern_public.organizations o where o.id = wanted_id) then
       perform postern_private.fail('organization_not_found');
@@ -92,7 +99,7 @@ begin
   end if;
 
   if is_superadmin then
-    return result || jsonb_build_object('managed_organization_id', coalesce(wanted_id, rights.organization_id));
+    return coalesce(result, '{}') || jsonb_build_object('managed_organization_id', coalesce(wanted_id, rights.organization_id));
   end if;
   return result;
 end $$;
