@@ -1,3 +1,4 @@
+import { setFlagsFromString } from "node:v8";
 import type { Command } from "commander";
 import { readConfig } from "../config.ts";
 import { openDatabase } from "../database/open.ts";
@@ -25,6 +26,8 @@ function giveUp(): never {
 }
 
 async function runUntilStopped(parts: Parts): Promise<void> {
+  // V8 sizes its heap by the machine, and on a large one lets garbage grow to six times what is in use.
+  setFlagsFromString("--heap-growing-percent=30 --semi-space-growth-factor=1");
   // Unset, it makes PostGraphile print advice that is meant for plugin authors.
   process.env.GRAPHILE_ENV ??= "production";
   // Loaded here, so that the other commands start quickly.

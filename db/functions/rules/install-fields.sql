@@ -48,7 +48,7 @@ begin
   end loop;
 end $$;
 
--- The row's address finds it without an index. The key tells apart the rows of partitions, which share addresses.
+-- The row's address tells apart rows that share a key or have none. The key does so for partitions, which share addresses.
 create or replace function postern_private.masked_key(table_id regclass) returns text[]
 language sql stable as $$
   select array_prepend('ctid', postern_private.primary_key(table_id));
@@ -69,12 +69,16 @@ declare
   judges_hidden boolean := judged && postern_private.masked_columns(protected.table_id);
   alias text := case when judges_hidden then protected.alias else 'hidden_row' end;
   lookup text := format(
-    'select %1$I.%2$I from %3$s as %1$I where (%4$s) = (%5$s)',
+    -- A fetch by address costs a system call, so "is true" leaves the primary key's index as the way to the row.
+    case cardinality(key)
+      when 1 then 'select %1$I.%2$I from %3$s as %1$I where %1$I.ctid = visible_key.ctid'
+      else 'select %1$I.%2$I from %3$s as %1$I where (%4$s) = (%5$s) and (%1$I.ctid = visible_key.ctid) is true'
+    end,
     alias,
     column_name,
     postern_private.owner_view(protected.table_id, alias, postern_private.qualified(alias, key || column_name || judged)),
-    array_to_string(postern_private.qualified(alias, key), ', '),
-    array_to_string(postern_private.qualified('visible_key', key), ', ')
+    array_to_string(postern_private.qualified(alias, key[2:]), ', '),
+    array_to_string(postern_private.qualified('visible_key', key[2:]), ', ')
   );
 begin
   if judges_hidden then

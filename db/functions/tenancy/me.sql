@@ -3,7 +3,10 @@ language plpgsql stable security definer set search_path = '' as $$
 declare
   caller jsonb := postern_private.context();
   bound_id uuid := caller ->> 'bound_organization_id';
-  me postern_public.caller;
+  me postern_public.caller := jsonb_populate_record(null::postern_public.caller, jsonb_build_object(
+    'current_roles', coalesce(caller -> 'roles', '[]'),
+    'current_permissions', coalesce(caller -> 'permissions', '[]')
+  ));
 begin
   me.id := caller ->> 'principal_id';
 
@@ -12,6 +15,7 @@ begin
   end if;
 
   me.kind := caller ->> 'principal_kind';
+  me.email := caller ->> 'email';
   me.confirmed := caller ? 'email';
   me.is_superadmin := caller @> '{"is_superadmin": true}';
   me.platform_roles := case when me.is_superadmin then '{superadmin}' else '{}' end;
@@ -21,12 +25,7 @@ begin
   me.is_customer_at_current_org := caller @> '{"is_staff": false}';
 
   select p.display_name,
-    coalesce(
-      caller ->> 'email', (select e.address from postern_public.emails e where e.principal_id = p.id and e.is_primary)
-    ),
-    (select a.last_active_at from postern_private.session_activity a where a.session_id = (caller ->> 'session_id')::uuid),
-    array(select jsonb_array_elements_text(caller -> 'roles')),
-    array(select jsonb_array_elements_text(caller -> 'permissions')),
+    a.last_active_at,
     array(
       select (r.organization_id, r.role_ids[1], r.roles[1], r.roles)::postern_public.caller_membership
       from postern_private.member_rights r
@@ -34,15 +33,21 @@ begin
       where r.principal_id = p.id and o.activated_at is not null and o.id = coalesce(bound_id, o.id)
       order by r.joined_at
     )
-  into me.display_name, me.email, me.last_activity, me.current_roles, me.current_permissions, me.memberships
+  into me.display_name, me.last_activity, me.memberships
   from postern_public.principals p
+  left join postern_private.session_activity a on a.session_id = (caller ->> 'session_id')::uuid
   where p.id = me.id;
+
+  if me.email is null then
+    select e.address into me.email from postern_public.emails e where e.principal_id = me.id and e.is_primary;
+  end if;
 
   if caller ? 'api_key_id' then
     select u.last_used_at into me.last_activity
     from postern_public.api_key_uses u
     where u.api_key_id = (caller ->> 'api_key_id')::uuid;
   end if;
+
   return me;
 end $$;
 
@@ -52,8 +57,11 @@ comment on function postern_public.me is
 create or replace function postern_public.has_permission(permission text) returns boolean
 language plpgsql stable security definer set search_path = '' as $$
 begin
+  if postern.has_permission(permission) then
+    return true;
+  end if;
   perform postern_private.require_principal();
-  return postern.has_permission(permission);
+  return false;
 end $$;
 
 comment on function postern_public.has_permission is 'Whether you hold this permission in the current organization.';
