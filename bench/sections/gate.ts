@@ -6,25 +6,46 @@ import { type Caller, inTurn } from "../site.ts";
 import { sharedConnection } from "./statements.ts";
 
 /** Each call is a transaction of its own, as it is in use. */
-function contender(statement: (caller: Caller) => QueryConfig): Contender {
+function contender(statement: (caller: Caller) => QueryConfig, before?: string): Contender {
   return async (site, cleanUp) => {
     const client = await sharedConnection(site, cleanUp);
     const next = inTurn(site.callers);
     const run = () => client.query(statement(next()));
-    return { answer: async () => (await run()).rows, sample: () => medianTime(40, run) };
+    return {
+      answer: async () => (await run()).rows,
+      async sample() {
+        if (before) await client.query(before);
+        return medianTime(site.callers.length, run);
+      },
+    };
   };
 }
+
+const authenticate = ({ token }: Caller): QueryConfig => ({
+  name: "ours",
+  text: "select postern.authenticate($1) as id",
+  values: [token],
+});
+
+const lookup = contender(({ id }) => ({
+  name: "theirs",
+  text: "select id from postern_public.principals where id = $1",
+  values: [id],
+}));
 
 export const gate: Comparison[] = [
   {
     work: "`postern.authenticate`, against a primary-key lookup",
-    rounds: 200,
+    rounds: 400,
     verdict: timeAdded(100),
-    ours: contender(({ token }) => ({ name: "ours", text: "select postern.authenticate($1) as id", values: [token] })),
-    theirs: contender(({ id }) => ({
-      name: "theirs",
-      text: "select id from postern_public.principals where id = $1",
-      values: [id],
-    })),
+    ours: contender(authenticate),
+    theirs: lookup,
+  },
+  {
+    work: "`postern.authenticate` when it has to decide anew",
+    rounds: 100,
+    verdict: timeAdded(),
+    ours: contender(authenticate, "select postern_private.forget_admissions()"),
+    theirs: lookup,
   },
 ];

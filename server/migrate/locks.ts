@@ -47,7 +47,7 @@ async function listOwnTables(client: pg.ClientBase): Promise<string> {
   const { rows } = await client.query(`
     select string_agg(
       format('%I.%I', n.nspname, c.relname), ', '
-      order by array_position(array['credentials', 'seal_key']::name[], c.relname), c.oid
+      order by array_position(array['admissions', 'credentials', 'seal_key']::name[], c.relname), c.oid
     ) as tables
     from pg_class c
     join pg_namespace n on n.oid = c.relnamespace

@@ -6,6 +6,7 @@ const BATCH_SIZE = 2000;
 export function cleanUp({ pool }: WorkerOptions): Task {
   return async (_payload, { abortSignal }) => {
     await pool.query("select postern_private.remove_exhausted_jobs()");
+    await pool.query("select postern_private.forget_admissions()");
     const { rows: tables } = await pool.query("select postern_private.list_expiring_tables() as name");
     for (const { name } of tables) {
       for (let hasMore = true; hasMore && !abortSignal.aborted; ) {

@@ -55,33 +55,12 @@ begin
   return caller;
 end $$;
 
--- The whole gate. The request is {interface, address, agent, id}, as far as they are known.
--- It returns the caller's id, which spares its own callers a check of the seal.
---
--- Every transaction pays for this. The settings keep its queries on plain index scans, planned once. A scan of even
--- a tiny table costs a system call, and a plan that was made while a table was small would outlive its growth.
-create or replace function postern_private.admit(credential text, organization_id uuid, request jsonb) returns uuid
-language plpgsql
-set enable_seqscan = off set enable_bitmapscan = off set plan_cache_mode = force_generic_plan set jit = off
-as $$
+-- Every check, for an ordinary credential. It gives the caller's context.
+create or replace function postern_private.decide(credential text, organization_id uuid, request jsonb) returns jsonb
+language plpgsql stable as $$
 declare
-  -- The nil id asks for whichever organization will have the caller now, or none.
-  takes_any boolean := organization_id = '00000000-0000-0000-0000-000000000000';
-  caller jsonb;
+  caller jsonb := postern_private.identify(credential);
 begin
-  if takes_any then
-    organization_id := null;
-  end if;
-
-  if starts_with(credential, 'psg_') then
-    perform postern_private.admit_guest(credential, request);
-    return null;
-  elsif starts_with(credential, 'psi_') then
-    return postern_private.admit_impersonator(credential, organization_id, request);
-  end if;
-
-  caller := postern_private.identify(credential);
-
   if caller ->> 'credential_kind' = 'oidc_identity' then
     perform postern_private.require_identity_request(request);
   end if;
@@ -94,13 +73,53 @@ begin
     perform postern_private.require_current_password(caller, request);
   end if;
 
-  caller := caller || postern_private.organization_context(caller, organization_id, false, takes_any);
+  return caller || postern_private.organization_context(
+    caller, nullif(organization_id, postern_private.nil_id()), takes_any => organization_id = postern_private.nil_id()
+  );
+end $$;
+
+-- The whole gate. The request is {interface, address, agent, id}, as far as they are known. In place of an
+-- organization, the nil id asks for whichever will have the caller now, or none. It returns the caller's id.
+--
+-- The settings keep its queries on plain index scans, planned once. A scan of even a tiny table costs a system call,
+-- and a plan that was made while a table was small would outlive its growth.
+create or replace function postern_private.admit(credential text, organization_id uuid, request jsonb) returns uuid
+language plpgsql
+set enable_seqscan = off set enable_bitmapscan = off set plan_cache_mode = force_generic_plan set jit = off
+as $$
+declare
+  credential_hash bytea := postern_private.digest(credential);
+  question bytea := postern_private.digest(concat(organization_id, request - '{id,agent}'::text[]));
+  admission postern_private.admissions;
+  caller jsonb;
+  record_due_at timestamptz;
+begin
+  -- A standby cannot read an unlogged table.
+  if not pg_is_in_recovery() then
+    caller := postern_private.recall_admission(credential_hash, question);
+  end if;
+
+  if caller is not null then
+    perform postern_private.set_context(caller || jsonb_build_object('request', request));
+    return caller ->> 'principal_id';
+  elsif starts_with(credential, 'psg_') then
+    perform postern_private.admit_guest(credential, request);
+    return null;
+  elsif starts_with(credential, 'psi_') then
+    return postern_private.admit_impersonator(credential, nullif(organization_id, postern_private.nil_id()), request);
+  end if;
+
+  admission := postern_private.begin_admission(credential_hash, question, nullif(organization_id, postern_private.nil_id()));
+  caller := postern_private.decide(credential, organization_id, request);
   perform postern_private.set_context(caller);
 
-  if caller ? 'api_key_id' then
-    perform postern_private.record_key_use((caller ->> 'api_key_id')::uuid);
-  else
-    perform postern_private.record_activity((caller ->> 'session_id')::uuid, (caller ->> 'organization_id')::uuid);
+  record_due_at := case
+    when caller ? 'api_key_id' then postern_private.record_key_use((caller ->> 'api_key_id')::uuid)
+    else postern_private.record_activity((caller ->> 'session_id')::uuid, (caller ->> 'organization_id')::uuid)
+  end;
+
+  if admission.marks is not null then
+    perform postern_private.save_admission(admission, caller, record_due_at);
   end if;
   return caller ->> 'principal_id';
 end $$;

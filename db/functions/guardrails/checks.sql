@@ -51,6 +51,18 @@ begin
   return null;
 end $$;
 
+-- When this session ends in this organization, however busy it is.
+create or replace function postern_private.session_deadline(session_id uuid, organization_id uuid) returns timestamptz
+language plpgsql stable as $$
+begin
+  return (
+    select least(s.expires_at, s.created_at + nullif(g.max_session_duration_secs, 0) * interval '1 second')
+    from postern_private.sessions s
+    left join postern_private.guardrails g on g.organization_id = session_deadline.organization_id
+    where s.id = session_deadline.session_id
+  );
+end $$;
+
 -- The code with which these guardrails refuse this caller, or null. A caller without a request is one that
 -- explain supposes. A request without an address, as over a Unix socket, is in no range.
 create or replace function postern_private.refusal_by(guardrails postern_private.guardrails, caller jsonb) returns text

@@ -145,6 +145,7 @@ begin
   from unnest(organization_ids || null::uuid) as id;
 
   delete from postern_private.tokens t where t.subject ^@ user_id::text;
+  delete from postern_private.admissions a where a.principal_id = user_id;
   perform postern_private.erase_rows('account', format('delete from postern_public.principals where id = %L', user_id));
 
   perform postern_private.forget_mail(address, home_id), postern_private.forget_mentions(address, home_id)

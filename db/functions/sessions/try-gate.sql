@@ -23,7 +23,7 @@ declare
   caller jsonb;
 begin
   caller := postern_private.try_gate(
-    postern_private.issue_credential(session_id, 'access'), '00000000-0000-0000-0000-000000000000'
+    postern_private.issue_credential(session_id, 'access'), postern_private.nil_id()
   );
   raise sqlstate 'PT200';
 exception when sqlstate 'PT200' then

@@ -1,13 +1,16 @@
--- Runs in the gate. It writes at most once a minute, never waits, and never fails the request.
-create or replace function postern_private.record_key_use(api_key_id uuid) returns void
+-- Runs in the gate. It writes at most once a minute, and returns when the next write is due.
+-- It never waits, and never fails the request.
+create or replace function postern_private.record_key_use(api_key_id uuid) returns timestamptz
 language plpgsql as $$
+declare
+  pause constant interval := '1 minute';
+  due_at timestamptz := coalesce(
+    (select u.last_used_at + pause from postern_public.api_key_uses u where u.api_key_id = record_key_use.api_key_id),
+    '-infinity'
+  );
 begin
-  if current_setting('transaction_read_only')::boolean or exists (
-    select
-    from postern_public.api_key_uses u
-    where u.api_key_id = record_key_use.api_key_id and u.last_used_at > statement_timestamp() - interval '1 minute'
-  ) then
-    return;
+  if due_at > statement_timestamp() or current_setting('transaction_read_only')::boolean then
+    return due_at;
   end if;
 
   begin
@@ -19,9 +22,10 @@ begin
       where free.api_key_id = record_key_use.api_key_id
       for no key update skip locked
     );
+    return case when found then statement_timestamp() + pause else due_at end;
   exception when serialization_failure then
     -- Another transaction has just recorded a use.
-    null;
+    return due_at;
   end;
 end $$;
 

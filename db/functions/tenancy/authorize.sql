@@ -12,7 +12,7 @@ declare
 begin
   perform postern_private.require_principal();
 
-  if organization_id is null or organization_id = '00000000-0000-0000-0000-000000000000' then
+  if organization_id is null or organization_id = postern_private.nil_id() then
     perform postern_private.fail_field('organization_id', 'is required');
   end if;
   caller := caller || postern_private.organization_context(caller, organization_id, even_if_suspended);

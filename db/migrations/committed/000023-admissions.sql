@@ -1,0 +1,29 @@
+--! Previous: sha1:dc662227b468cdc686f740ea87e980aa9ffb2983
+--! Hash: sha1:8b9857dc27da4b11042a563051974fc54c2b3ed2
+--! Message: admissions
+
+-- What the gate last decided for a credential. Unlogged, as losing a row only costs deciding again.
+create unlogged table postern_private.admissions (
+  credential_hash bytea not null,
+  -- A hash of the rest of what the gate was asked: the organization, and the request's address and purpose.
+  question bytea not null,
+  principal_id uuid not null,
+  context jsonb not null,
+  -- The ids that the decision rests on, and their marks as they were before it was made.
+  subject_ids uuid[] not null,
+  marks bigint not null,
+  expires_at timestamptz not null
+);
+
+create index on postern_private.admissions (credential_hash, question);
+
+-- Each change to something that the gate reads leaves a new random mark on the principal, session or organization
+-- that it concerns. The nil id stands for the platform.
+create table postern_private.change_marks (
+  subject_id uuid not null,
+  mark bigint not null default uuid_hash_extended(gen_random_uuid(), 0),
+  primary key (subject_id, mark)
+);
+
+alter table postern_private.admissions enable row level security;
+alter table postern_private.change_marks enable row level security;
