@@ -1,5 +1,5 @@
 --! Previous: sha1:6a964150029b24dc277d219e65bc3b67dfd2f094
---! Hash: sha1:2edbd8595aa21111f89f0632c3586e045f7eada5
+--! Hash: sha1:5f5bdd4d4505227f12ea53758d7130b3d96dee31
 --! Message: rules
 
 create schema postern_rules;

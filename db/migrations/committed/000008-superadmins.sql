@@ -1,5 +1,5 @@
---! Previous: sha1:2edbd8595aa21111f89f0632c3586e045f7eada5
---! Hash: sha1:086f0b559cd97450c20901434bd56cf30a294413
+--! Previous: sha1:5f5bdd4d4505227f12ea53758d7130b3d96dee31
+--! Hash: sha1:2d3339a3275fc1ce5e11dc9ed9fcad34293cab66
 --! Message: superadmins
 
 create table postern_private.superadmins (

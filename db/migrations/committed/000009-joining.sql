@@ -1,5 +1,5 @@
---! Previous: sha1:086f0b559cd97450c20901434bd56cf30a294413
---! Hash: sha1:54087941609845d81043fc20c50dca5d92fc17e1
+--! Previous: sha1:2d3339a3275fc1ce5e11dc9ed9fcad34293cab66
+--! Hash: sha1:7f79201faae1386b38a4d3f9a96dc114cf8c5f33
 --! Message: joining
 
 -- Roles are named by id here, so that a new role with a deleted one's code inherits no promise.

@@ -1,5 +1,5 @@
---! Previous: sha1:54087941609845d81043fc20c50dca5d92fc17e1
---! Hash: sha1:a324e0824fdccbb43035b0266a76b2d864025180
+--! Previous: sha1:7f79201faae1386b38a4d3f9a96dc114cf8c5f33
+--! Hash: sha1:ce5731d61b07638d8d9f5faccd74880700426134
 --! Message: domains
 
 create table postern_public.domains (

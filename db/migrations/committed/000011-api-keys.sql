@@ -1,5 +1,5 @@
---! Previous: sha1:a324e0824fdccbb43035b0266a76b2d864025180
---! Hash: sha1:4fe601a7509f23c0c4018d2b5e4aa5d99454b650
+--! Previous: sha1:ce5731d61b07638d8d9f5faccd74880700426134
+--! Hash: sha1:ccfb96ce289d4d3cb60cac309aec92583b6dd719
 --! Message: api-keys
 
 create table postern_public.api_keys (

@@ -1,5 +1,5 @@
---! Previous: sha1:4fe601a7509f23c0c4018d2b5e4aa5d99454b650
---! Hash: sha1:65e0d2900b07251c6fbcb02025565317962edec4
+--! Previous: sha1:ccfb96ce289d4d3cb60cac309aec92583b6dd719
+--! Hash: sha1:d146aa844af5054277339cbbd7d420ff884a31ef
 --! Message: sign-in-policies
 
 -- An organization that has never changed its policy has no row.

@@ -1,5 +1,5 @@
---! Previous: sha1:65e0d2900b07251c6fbcb02025565317962edec4
---! Hash: sha1:497027bfe5ee40c5437efa607891dc8c796d2f3e
+--! Previous: sha1:d146aa844af5054277339cbbd7d420ff884a31ef
+--! Hash: sha1:1e172dfafe1e6da0e658757217dc804727603134
 --! Message: passwords
 
 create table postern_private.passwords (

@@ -1,5 +1,5 @@
---! Previous: sha1:497027bfe5ee40c5437efa607891dc8c796d2f3e
---! Hash: sha1:d4c2cefe8285c7e6851664e3005b612b98b8112b
+--! Previous: sha1:1e172dfafe1e6da0e658757217dc804727603134
+--! Hash: sha1:6cc7969370fdc697a51177b49b0bbc5ae6bc4ef6
 --! Message: factors
 
 create table postern_private.totp_factors (

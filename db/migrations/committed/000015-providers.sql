@@ -1,5 +1,5 @@
---! Previous: sha1:d4c2cefe8285c7e6851664e3005b612b98b8112b
---! Hash: sha1:20efbd617f9c1a61d15f75d426dd93d9d00c1a66
+--! Previous: sha1:6cc7969370fdc697a51177b49b0bbc5ae6bc4ef6
+--! Hash: sha1:274f43e9a90e0fc24bb1f3b86d3e14fbd3078764
 --! Message: providers
 
 -- OpenID providers that people sign in through. Without an organization, one is the platform's.

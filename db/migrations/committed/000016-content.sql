@@ -1,5 +1,5 @@
---! Previous: sha1:20efbd617f9c1a61d15f75d426dd93d9d00c1a66
---! Hash: sha1:cf0d976b5444c66604dc402a448f8efead1ff2c9
+--! Previous: sha1:274f43e9a90e0fc24bb1f3b86d3e14fbd3078764
+--! Hash: sha1:686e17f008df3518ff488b3cb171ef6ec6a2b730
 --! Message: content
 
 create table postern_public.workspaces (

@@ -1,5 +1,5 @@
---! Previous: sha1:cf0d976b5444c66604dc402a448f8efead1ff2c9
---! Hash: sha1:dcfa149cbfa2d9296cd4ec0f8db3d55e7476b3e7
+--! Previous: sha1:686e17f008df3518ff488b3cb171ef6ec6a2b730
+--! Hash: sha1:ece034780fee2784857d185235469fba8c8c3b2a
 --! Message: vault
 
 -- Each organization's own key, wrapped by POSTERN_SECRET. It goes when the organization does.

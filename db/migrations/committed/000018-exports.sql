@@ -1,5 +1,5 @@
---! Previous: sha1:dcfa149cbfa2d9296cd4ec0f8db3d55e7476b3e7
---! Hash: sha1:9f36b183f2c79636981386d974a69bbe62c0a3bf
+--! Previous: sha1:ece034780fee2784857d185235469fba8c8c3b2a
+--! Hash: sha1:eed2d930dfd70711068e5f7fcb134141abf17f82
 --! Message: exports
 
 create table postern_private.organization_exports (

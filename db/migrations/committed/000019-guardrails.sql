@@ -1,5 +1,5 @@
---! Previous: sha1:9f36b183f2c79636981386d974a69bbe62c0a3bf
---! Hash: sha1:3417d8425b4eb5170c2611a5740311e54d064a43
+--! Previous: sha1:eed2d930dfd70711068e5f7fcb134141abf17f82
+--! Hash: sha1:138ad185cb87e7cb8804614fe1b0b4d353098824
 --! Message: guardrails
 
 -- An empty list or a zero sets no limit.

@@ -1,5 +1,5 @@
---! Previous: sha1:3417d8425b4eb5170c2611a5740311e54d064a43
---! Hash: sha1:d928f347a6308d150edc94dd55c4147c95a299ed
+--! Previous: sha1:138ad185cb87e7cb8804614fe1b0b4d353098824
+--! Hash: sha1:d5216c84a3bdffa480f508314685b040f90b6562
 --! Message: impersonation
 
 create table postern_public.impersonation_sessions (

@@ -1,5 +1,5 @@
---! Previous: sha1:d928f347a6308d150edc94dd55c4147c95a299ed
---! Hash: sha1:263583983a6d15e943e0b6f38cf620ae261afb69
+--! Previous: sha1:d5216c84a3bdffa480f508314685b040f90b6562
+--! Hash: sha1:75782199d583aeda9b539ed57394c596585d99e0
 --! Message: oidc
 
 create table postern_private.oauth_clients (

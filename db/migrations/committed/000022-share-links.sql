@@ -1,5 +1,5 @@
---! Previous: sha1:263583983a6d15e943e0b6f38cf620ae261afb69
---! Hash: sha1:a9bfd802cce090111295e81b3daa09783346be6b
+--! Previous: sha1:75782199d583aeda9b539ed57394c596585d99e0
+--! Hash: sha1:d2cd7ee27c52d0c9b0769b2e7990865a9771c51c
 --! Message: share-links
 
 create table postern_public.share_links (

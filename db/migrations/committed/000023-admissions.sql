@@ -1,5 +1,5 @@
---! Previous: sha1:dc662227b468cdc686f740ea87e980aa9ffb2983
---! Hash: sha1:8b9857dc27da4b11042a563051974fc54c2b3ed2
+--! Previous: sha1:d2cd7ee27c52d0c9b0769b2e7990865a9771c51c
+--! Hash: sha1:c51328c66032f0b66b4fee6b050ec555f6588886
 --! Message: admissions
 
 -- What the gate last decided for a credential. Unlogged, as losing a row only costs deciding again.
