@@ -79,7 +79,14 @@ test("a row that the admin may not read, or another tenant's, is like one that d
 
 test("another tenant's person is not found, and a superadmin gets rules but no rows", async () => {
   expect((await explore({ table: "app.posts", person: globex.owner.id })).status).toBe(404);
-  const page = await explore({ table: "app.posts" }, (await superadmin(db)).in(acme));
+  const root = (await superadmin(db)).in(acme);
+  const whoCan = [
+    "select from postern.who_can('app.posts', 'read', $1::text)",
+    [await db.value("select id::text from app.posts where title ilike 'plan%'")],
+  ];
+  expect((await acme.owner.sql(...whoCan)).length).toBeGreaterThan(0);
+  await refused(root.sql(...whoCan), "forbidden");
+  const page = await explore({ table: "app.posts" }, root);
   expect([verdictsOf(page), textsOf(page, 'td data-label="Rule').length]).toEqual([[], 4]);
 });
 

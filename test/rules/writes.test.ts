@@ -1,4 +1,4 @@
-import { beforeEach, describe, expect, test } from "vitest";
+import { beforeEach, describe, expect, onTestFinished, test } from "vitest";
 import { ruleWorld } from "./world.ts";
 
 const { db, globex, ada, bob, only, idsOf, fill } = await ruleWorld(`
@@ -106,6 +106,17 @@ describe("list and detail", () => {
     expect(await ada.column(`select postern.look_up('app.docs', 1); ${update}`)).toEqual([1]);
     expect(await bob.column(forged)).toEqual([2]);
     expect(await globex.owner.value(`select postern.look_up('app.docs', '{"slug": "draft"}')`)).toBeNull();
+  });
+
+  test("a deny on list wins over a hand-written policy, and leaves the lookup", async () => {
+    await db.sql("create policy open on app.docs for select to postern_app using (true)");
+    onTestFinished(() => db.sql("drop policy open on app.docs"));
+    expect(await bob.column("select id from app.docs order by id")).toEqual([1, 2]);
+
+    await db.sql("select postern.deny('app.docs', 'list', '!published')");
+
+    expect(await bob.column("select id from app.docs")).toEqual([2]);
+    expect(await detail(ada, 1)).toEqual(["draft"]);
   });
 
   test("a write can return a detail-only row, which a later scan does not show", async () => {

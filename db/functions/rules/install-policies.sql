@@ -186,6 +186,15 @@ begin
     perform postern_private.create_policy(
       table_id, 'allow_read', 'permissive', command, postern_private.select_sql(table_id)
     );
+
+    -- Said again, or a hand-written policy could show what these denies hide.
+    if postern_private.denies_sql(table_id, 'list') is not null then
+      perform postern_private.create_policy(table_id, 'deny_list', 'restrictive', command, format(
+        '(%s or %s)',
+        postern_private.denies_sql(table_id, 'list'),
+        postern_private.all_of(postern_private.looked_up_sql(table_id), postern_private.denies_sql(table_id, 'detail'))
+      ));
+    end if;
   elsif allows is not null then
     -- The planner discards "true or ...". It is there so that DROP ... CASCADE cannot take a deny and leave the allows.
     perform postern_private.create_policy(

@@ -240,7 +240,9 @@ declare
   protected postern_private.protected_tables;
   found_in uuid;
 begin
-  if organization_id <> inspected_id then
+  if inspected_id is not null and postern.organization_id() is null then
+    perform postern_private.fail('forbidden', 'A superadmin inspects a tenant''s rows only inside break-glass.');
+  elsif organization_id <> inspected_id then
     perform postern_private.fail('not_found');
   elsif postern_private.is_content(table_id) then
     return postern_private.inspect_node(coalesce(inspected_id, organization_id), action, key);
