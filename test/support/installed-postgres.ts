@@ -7,8 +7,11 @@ import { freePort } from "./ports.ts";
 import { SETTINGS } from "./postgres.ts";
 import { postgresBin, unprivileged } from "./tools.ts";
 
-/** Starts a throwaway cluster of the machine's own Postgres, which comes with pg_dump and with extensions. */
-export async function startInstalledPostgres() {
+/**
+ * Starts a throwaway cluster of the machine's own Postgres, which comes with pg_dump and with extensions.
+ * With `follows`, it is a streaming replica of the cluster at that URL.
+ */
+export async function startInstalledPostgres({ follows } = {}) {
   const folder = mkdtempSync(join(tmpdir(), "postern-postgres-"));
   const user = unprivileged();
   if (user.uid) chownSync(folder, user.uid, user.gid);
@@ -17,7 +20,9 @@ export async function startInstalledPostgres() {
 
   const port = await freePort();
   const flags = [...SETTINGS, `port=${port}`].map((setting) => `-c ${setting}`).join(" ");
-  await run("initdb", "--username=postgres", "--auth=trust", "--encoding=UTF8", "--locale=C.UTF-8", "--no-sync");
+  if (follows)
+    await run("pg_basebackup", `--dbname=${follows}`, "--write-recovery-conf", "--checkpoint=fast", "--no-sync");
+  else await run("initdb", "--username=postgres", "--auth=trust", "--encoding=UTF8", "--locale=C.UTF-8", "--no-sync");
   await run("pg_ctl", "--log=log", `--options=${flags}`, "start");
   return {
     url: `postgres://postgres@127.0.0.1:${port}/postgres`,
