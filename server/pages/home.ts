@@ -2,7 +2,7 @@ import { type Request, type Response, Router } from "express";
 import type { Caller } from "../console/view.ts";
 import { call } from "../database/call.ts";
 import type { PublicError } from "../http/catalogue.ts";
-import { readCredential } from "../http/credentials.ts";
+import { impersonationOf, readCredential } from "../http/credentials.ts";
 import { ANY_ORGANIZATION, asCaller, type Work } from "../http/gate.ts";
 import { requiredText, requireUuid } from "../http/input.ts";
 import { pathTo, seeOther } from "../http/redirects.ts";
@@ -78,6 +78,20 @@ function organizationRow(request: Request, { id, name, slug, is_current }: Organ
     </li>`;
 }
 
+function newOrganizationForm(request: Request, error?: PublicError): Html {
+  const text = translate(request, TEXT);
+  return html`
+    <h2>${text.newOrganization}</h2>
+    <form method="post" action="${pathTo(request, "/home/organizations")}">
+      <label for="name">${text.name}</label>
+      <input id="name" name="name" required value="${sentValue(request, "name")}" ${invalidIf(error?.fields?.name)}>
+      <label for="slug">${text.slug}</label>
+      <input id="slug" name="slug" required autocapitalize="none" placeholder="my-team"
+        value="${sentValue(request, "slug")}" ${invalidIf(error?.fields?.slug)}>
+      <button>${text.create}</button>
+    </form>`;
+}
+
 async function showHome(response: Response, error?: PublicError): Promise<void> {
   const request = response.req;
   const text = translate(request, TEXT);
@@ -105,17 +119,9 @@ async function showHome(response: Response, error?: PublicError): Promise<void> 
       <h2>${text.organizations}</h2>
       ${organizations.length > 0 ? list : html`<p class="empty">${text.none}</p>`}
       ${hasConsole && html`<a class="button" href="${pathTo(request, "/console")}">${text.console}</a>`}
-      <h2>${text.newOrganization}</h2>
       ${errorNotice(request, error)}
       ${refusing && html`<a class="button" href="${pathTo(request, "/auth/sign-in", { email, organization: refusing.slug })}">${text.signInTo} ${refusing.name}</a>`}
-      <form method="post" action="${pathTo(request, "/home/organizations")}">
-        <label for="name">${text.name}</label>
-        <input id="name" name="name" required value="${sentValue(request, "name")}" ${invalidIf(error?.fields?.name)}>
-        <label for="slug">${text.slug}</label>
-        <input id="slug" name="slug" required autocapitalize="none" placeholder="my-team"
-          value="${sentValue(request, "slug")}" ${invalidIf(error?.fields?.slug)}>
-        <button>${text.create}</button>
-      </form>
+      ${!impersonationOf(request) && newOrganizationForm(request, error)}
       <div class="actions">
         <a href="${pathTo(request, "/auth/account")}">${text.account}</a>
         ${managed && html`<a href="${pathTo(request, `/auth/organizations/${managed.id}/sign-in-policy`)}">${text.policy}</a>`}

@@ -43,6 +43,8 @@ test("the browser acts as the target, with the banner on every page and the toke
     expect([path, textsOf(await browser.page(path), "b")]).toEqual([path, ["You are acting as Zoë <i>; x=."]]);
   }
   expect(textsOf(await own.client.page("/"), "b")).toEqual([]);
+  expect(textsOf(await own.client.page("/"), "h2")).toContain("New organization");
+  expect(textsOf(await browser.page("/"), "h2")).not.toContain("New organization");
 });
 
 test("stopping closes it, and leaves the staff member's own session", async () => {
