@@ -8,7 +8,8 @@ export default defineConfig({
     include: ["test/**/*.test.ts", "examples/**/*.test.ts"],
     globalSetup: "test/support/global-setup.ts",
     env: { GRAPHILE_ENV: "production" },
-    maxWorkers: 2,
+    // Tests spend a third of their time waiting, so two cores carry three.
+    maxWorkers: 3,
     // Loading PostGraphile anew for each file would take a quarter of the run. So a test undoes what it stubs.
     isolate: false,
     testTimeout: 120_000,

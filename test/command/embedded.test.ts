@@ -1,16 +1,20 @@
 import { get } from "node:http";
 import { join } from "node:path";
+import * as openid from "openid-client";
 import pg from "pg";
 import { afterAll, expect, onTestFinished, test } from "vitest";
 import { embeddedUrl } from "../../server/database/embedded.ts";
 import { temporaryFolder } from "../support/app.ts";
 import { runCommand, startCommand } from "../support/command.ts";
+import { CALLBACK, oidcSteps } from "../support/oidc.ts";
+import { data } from "../support/v1.ts";
 
 // Deep enough that a socket inside it would not fit.
 const env = { POSTERN_DATA_DIR: join(temporaryFolder(afterAll), "a folder with spaces", "x".repeat(100)) };
 const start = (cleanUp) => startCommand(["start", "examples/blog"], { env, cleanUp });
 const server = await start(afterAll);
 const sql = (...args) => runCommand(["sql", ...args], { env });
+await sql("select postern.configure('sign_in_rate_limit', 1000)");
 
 const TITLES = "{ posts(orderBy: TITLE_ASC) { nodes { title } } }";
 const titlesOf = async (client) => (await client.graphql(TITLES)).posts.nodes.map((post) => post.title);
@@ -51,6 +55,17 @@ test("a key reads an app's rows under the rules, and a superadmin who manages th
   expect(await titlesOf(server.as({ token: key }))).toEqual(["Welcome to Acme"]);
   expect((await root.get(`${path}/service-accounts`)).body.data).toEqual([bot]);
   expect(await titlesOf(root)).toEqual([]);
+});
+
+test("an app signs someone in through OpenID Connect, and refreshes", async () => {
+  const owner = await server.signIn("wiki@example.test");
+  const { id } = await data(owner.post("/v1/organizations", { name: "Wiki", slug: "wiki" }));
+  const client = { app_name: "Wiki", app_type: "spa", redirect_uris: [CALLBACK] };
+  const app = await oidcSteps(server).connect(await data(owner.post(`/v1/organizations/${id}/oauth-clients`, client)));
+
+  const { refresh_token } = await app.signIn(owner, "openid email offline_access");
+
+  expect((await openid.refreshTokenGrant(app.config, refresh_token)).claims().email).toBe("wiki@example.test");
 });
 
 test("the vault, the seals, an export and an erasure work without a second connection", async () => {
