@@ -11,8 +11,8 @@ export interface Figure {
 export type Verdict = (ours: number, theirs: number) => Omit<Figure, "work">;
 
 export const whole = (value: number): string => Math.round(value).toLocaleString("en");
-export const asTime = (cost: number): string => `${whole(cost)} µs`;
-export const asRate = (cost: number): string => `${whole(1e6 / cost)}/s`;
+const asTime = (cost: number): string => `${whole(cost)} µs`;
+const asRate = (cost: number): string => `${whole(1e6 / cost)}/s`;
 
 export function timesAsLong(limit: number, show: (cost: number) => string = asTime): Verdict {
   return (ours, theirs) => ({

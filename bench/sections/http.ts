@@ -8,7 +8,8 @@ import { type Caller, createDatabase } from "../site.ts";
 
 type Headers = Record<string, string>;
 
-const ROUNDS = 8;
+/** A second each. A server takes some five seconds of load to reach its full speed. */
+const ROUNDS = 24;
 
 function postern<Body>(request: (caller: Caller) => HttpRequest, read: (body: Body) => unknown): Contender {
   return async (site, cleanUp) => {

@@ -47,13 +47,16 @@ async function callInOneTrip(request: Request, entry: Entry, route: CallRoute, a
   const gate = [1, 2, 3].map((position) => `$${values.length + position}`).join(", ");
   const query = {
     name: usesPreparedStatements ? `postern ${route.name} ${Object.keys(args)}` : undefined,
-    // A select list is evaluated for the rows of its from clause, so the gate runs first.
-    text: `select ${selectList(route.returns as Resource)}
-      from (select ${text} as result from postern_private.enter(${gate}) offset 0) called, unnest(array[called.result]) r`,
+    // A select list is evaluated for the rows of its from clause, so the gate runs first. JSON is the quickest to read.
+    text: `select row_to_json(shown) as data
+      from (
+        select ${selectList(route.returns as Resource, "(r)")}
+        from (select ${text} as r from postern_private.enter(${gate}) offset 0) called
+      ) shown`,
     values: [...values, ...gateArguments(request, entry)],
   };
   const { rows } = await pool.query(query).catch((error) => Promise.reject(fromDatabase(error)));
-  return { data: rows[0] };
+  return rows[0];
 }
 
 async function readRows(client: PoolClient, route: ReadRoute, args: Row): Promise<Answer> {

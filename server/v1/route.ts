@@ -43,7 +43,7 @@ interface Endpoint {
 /** Calls a function of postern_public, with the path's, the query's and the body's fields as arguments. */
 export interface CallRoute extends Endpoint {
   call: string;
-  /** For a security-definer function that only reads: it goes in one statement with the gate. */
+  /** For a security-definer function that only reads: it goes in one statement with the gate, and comes as JSON. */
   isOneTrip?: boolean;
 }
 

@@ -7,11 +7,12 @@ export interface Statement {
   values: unknown[];
 }
 
-/** The select list that makes a resource of the row `r`. */
-export function selectList({ fields, computed, expressions }: Resource): string {
+/** The select list that makes a resource of the row `r`. Where that is a value and no table, `row` is `(r)`. */
+export function selectList({ fields, computed, expressions }: Resource, row: string = "r"): string {
   return Object.keys(fields)
     .map((field) => {
-      const source = computed?.fields.includes(field) ? `postern_public.${computed.table}_${field}(r)` : `r.${field}`;
+      const isComputed = computed?.fields.includes(field);
+      const source = isComputed ? `postern_public.${computed?.table}_${field}(r)` : `${row}.${field}`;
       return `${expressions?.[field] ?? source} as ${field}`;
     })
     .join(", ");

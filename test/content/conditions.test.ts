@@ -1,7 +1,8 @@
 import { expect, test } from "vitest";
-import { among, auth, compare, field, hasRole, isNull, literal, randomCondition, seeded } from "../rules/evaluator.ts";
+import { among, auth, compare, field, hasRole, isNull, literal, randomCondition } from "../rules/evaluator.ts";
 import { fileDatabase } from "../support/database.ts";
 import { act, call, refused } from "../support/functions.ts";
+import { seeded } from "../support/random.ts";
 import { create, grant, paths, site, update } from "./world.ts";
 
 const db = await fileDatabase();

@@ -47,6 +47,7 @@ test("an edited or invented context is anonymous", async () => {
   const forgeries = [
     sealed.replace(member.id, acme.owner.id),
     sealed.replace('"permissions": [', '"permissions": ["organizations.update"'),
+    sealed.replace("\n[", '\n["organizations.update"'),
     `${sealed.slice(0, 64)}x${sealed.slice(65)}`,
     sealed.slice(64),
     JSON.stringify({ principal_id: acme.owner.id }),

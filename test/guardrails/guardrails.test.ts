@@ -24,9 +24,11 @@ async function signIn(email, extra) {
 const device = async (person) =>
   db.actor((await signIn(person.email)).body.access_token, person, person.organizationId);
 
+/** In place of waiting, which would have ended the person's admissions too. */
 const setActivity = (person, change) =>
   db.sql(
-    `update postern_private.session_activity set ${change}
+    `with ended as (delete from postern_private.admissions where principal_id = $1)
+    update postern_private.session_activity set ${change}
     where session_id in (select id from postern_private.sessions where principal_id = $1)`,
     [person.id],
   );

@@ -17,10 +17,25 @@ test("the worker has it on its schedule, and it covers every private table whose
     except
     select table_name from postern_private.expiring_rows`);
 
-  expect(expiring).toEqual([]);
+  expect(expiring).toEqual(["admissions"]);
   await expect
     .poll(() => db.column("select identifier from postern_jobs._private_known_crontabs"))
     .toContain("clean_up");
+});
+
+test("admissions go, and all marks of change but a new one for the platform", async () => {
+  const person = await db.user();
+  await person.sql("select");
+  await db.sql("delete from postern_private.sessions where principal_id = $1", [person.id]);
+  const left = () =>
+    db.column(
+      "select principal_id from postern_private.admissions union select subject_id from postern_private.change_marks",
+    );
+  expect((await left()).length).toBeGreaterThan(1);
+
+  await cleanUp();
+
+  expect(await left()).toEqual([await db.value("select postern_private.nil_id()")]);
 });
 
 test("expired counters go, in more than one batch, and live ones stay", async () => {

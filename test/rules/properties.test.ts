@@ -1,4 +1,5 @@
 import { expect, test } from "vitest";
+import { seeded } from "../support/random.ts";
 import {
   among,
   auth,
@@ -11,7 +12,6 @@ import {
   outerField,
   quantify,
   randomCondition,
-  seeded,
 } from "./evaluator.ts";
 import { ruleWorld } from "./world.ts";
 

@@ -149,6 +149,7 @@ test("last use is recorded once a minute, never in a read-only transaction, and 
   expect(await lastUse(key)).toEqual(first);
 
   await db.sql("update postern_public.api_key_uses set last_used_at = now() - interval '61 seconds'");
+  await db.sql("select postern_private.forget_admissions()");
   await client.query(`begin; select postern.authenticate('${key.key}')`);
   expect(await who(key)).toBe(acme.owner.id);
   await call(acme.owner, "revoke_api_key", { api_key_id: key.id });

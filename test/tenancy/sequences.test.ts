@@ -1,23 +1,12 @@
 import { expect, test } from "vitest";
 import { fileDatabase } from "../support/database.ts";
 import { act } from "../support/functions.ts";
+import { seeded } from "../support/random.ts";
 
 const db = await fileDatabase();
 const PERMISSIONS = ["organizations.manage_members", "organizations.manage_roles", "organizations.update"];
 const CUSTOM = ["a", "b", "c"];
 const REFUSALS = ["forbidden", "last_owner", "cycle_refused", "member_not_found", "validation_error"];
-
-function seeded(seed) {
-  let state = seed;
-  const next = () => {
-    state = (state * 48271) % 2147483647;
-    return state / 2147483647;
-  };
-  return {
-    pick: (items) => items[Math.floor(next() * items.length)],
-    some: (items) => items.filter(() => next() < 0.35),
-  };
-}
 
 /** Each member's rights worked out afresh from the tables, beside what the gate reads. */
 async function rightsOf({ id }) {

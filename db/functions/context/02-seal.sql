@@ -1,12 +1,13 @@
 -- The context rests in a setting that any client can write, so it carries a seal that ties it to
--- one transaction of one backend. The setting has four lines:
+-- one transaction of one backend. The setting has five lines:
 --
 --   64 hex digits of HMAC over all that follows, and a binding letter
 --   the principal's id
 --   the organization's id
+--   the permissions, as JSON
 --   the whole context, as JSON
 --
--- Nearly every statement asks for the two ids, and finds them there without parsing the JSON.
+-- Nearly every statement asks for the ids or a permission, and finds them without parsing all of the JSON.
 
 insert into postern_private.seal_key (inner_pad, outer_pad)
 select postern_private.hmac_pad(key, 54), postern_private.hmac_pad(key, 92)
@@ -26,7 +27,13 @@ return encode(
   'hex'
 );
 
-create or replace function postern_private.set_context(context jsonb) returns void
+create or replace function postern_private.context_lines(context jsonb) returns text
+language sql stable
+return concat(
+  (context ->> 'principal_id')::uuid, E'\n', (context ->> 'organization_id')::uuid, E'\n', context -> 'permissions', E'\n', context
+);
+
+create or replace function postern_private.seal_context(lines text) returns text
 language plpgsql as $$
 declare
   binding text := 't';
@@ -41,10 +48,16 @@ begin
 
   select k.inner_pad, k.outer_pad into key from postern_private.seal_key k where k.is_only_row;
 
-  payload := concat(binding, E'\n', context ->> 'principal_id', E'\n', context ->> 'organization_id', E'\n', context);
-  payload := set_config(
+  payload := concat(binding, E'\n', lines);
+  return set_config(
     'postern.context', postern_private.seal_over(key.inner_pad, key.outer_pad, convert_to(payload, 'UTF8')) || payload, true
   );
+end $$;
+
+create or replace function postern_private.set_context(context jsonb) returns void
+language plpgsql as $$
+begin
+  perform postern_private.seal_context(postern_private.context_lines(context));
 end $$;
 
 -- One line of the setting, or null unless the seal holds over all of them.
@@ -74,4 +87,4 @@ end $$;
 
 create or replace function postern_private.context() returns jsonb
 language sql stable parallel restricted
-return postern_private.sealed_line(4)::jsonb;
+return postern_private.sealed_line(5)::jsonb;

@@ -33,7 +33,7 @@ comment on function postern.has_role is 'Whether the caller holds this role in t
 
 create or replace function postern.has_permission(permission text) returns boolean
 language sql stable parallel restricted
-return coalesce(postern_private.context() -> 'permissions' ? permission, false);
+return coalesce(postern_private.sealed_line(4)::jsonb ? permission, false);
 
 comment on function postern.has_permission is 'Whether the caller holds this permission in the current organization.';
 

@@ -5,18 +5,24 @@ create or replace function postern_private.nil_id() returns uuid
 language sql immutable
 return '00000000-0000-0000-0000-000000000000'::uuid;
 
-create or replace function postern_private.recall_admission(credential_hash bytea, question bytea) returns jsonb
-language plpgsql stable as $$
+-- Enters the context of an admission that still holds, and returns the caller's id, or else null.
+create or replace function postern_private.reuse_admission(credential_hash bytea, question bytea, request jsonb) returns uuid
+language plpgsql as $$
 declare
-  context jsonb;
+  admission record;
+  sealed text;
 begin
-  select a.context into context
+  select a.principal_id, a.lines into admission
   from postern_private.admissions a
-  where a.credential_hash = recall_admission.credential_hash
-    and a.question = recall_admission.question
+  where a.credential_hash = reuse_admission.credential_hash
+    and a.question = reuse_admission.question
     and a.expires_at > statement_timestamp()
     and a.marks = (select bit_xor(m.mark) from postern_private.change_marks m where m.subject_id = any (a.subject_ids));
-  return context;
+
+  if found then
+    sealed := postern_private.seal_context(concat(admission.lines, ', "request": ', coalesce(request, 'null'), '}'));
+  end if;
+  return admission.principal_id;
 end $$;
 
 -- Runs before the gate decides, so that a change made meanwhile spoils the admission instead of hiding in it.
@@ -58,7 +64,7 @@ create or replace function postern_private.save_admission(
 ) returns void
 language plpgsql as $$
 begin
-  admission.context := caller - 'request';
+  admission.lines := left(postern_private.context_lines(caller - 'request'), -1);
   -- The clock changes things too, and leaves no mark.
   admission.expires_at := least(
     admission.expires_at,

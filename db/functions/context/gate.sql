@@ -56,7 +56,7 @@ begin
 end $$;
 
 -- Every check, for an ordinary credential. It gives the caller's context.
-create or replace function postern_private.decide(credential text, organization_id uuid, request jsonb) returns jsonb
+create or replace function postern_private.judge_credential(credential text, organization_id uuid, request jsonb) returns jsonb
 language plpgsql stable as $$
 declare
   caller jsonb := postern_private.identify(credential);
@@ -90,18 +90,18 @@ as $$
 declare
   credential_hash bytea := postern_private.digest(credential);
   question bytea := postern_private.digest(concat(organization_id, request - '{id,agent}'::text[]));
+  caller_id uuid;
   admission postern_private.admissions;
   caller jsonb;
   record_due_at timestamptz;
 begin
   -- A standby cannot read an unlogged table.
   if not pg_is_in_recovery() then
-    caller := postern_private.recall_admission(credential_hash, question);
+    caller_id := postern_private.reuse_admission(credential_hash, question, request);
   end if;
 
-  if caller is not null then
-    perform postern_private.set_context(caller || jsonb_build_object('request', request));
-    return caller ->> 'principal_id';
+  if caller_id is not null then
+    return caller_id;
   elsif starts_with(credential, 'psg_') then
     perform postern_private.admit_guest(credential, request);
     return null;
@@ -110,7 +110,7 @@ begin
   end if;
 
   admission := postern_private.begin_admission(credential_hash, question, nullif(organization_id, postern_private.nil_id()));
-  caller := postern_private.decide(credential, organization_id, request);
+  caller := postern_private.judge_credential(credential, organization_id, request);
   perform postern_private.set_context(caller);
 
   record_due_at := case

@@ -138,7 +138,7 @@ begin
   end if;
 
   request := postern_private.close_access_request(request_id, status);
-  perform postern_private.mail_person('access-' || status, request.principal_id, organization_id);
+  perform postern_private.mail_about_organization('access-' || status, request.principal_id, organization_id);
   return request;
 end $$;
 

@@ -167,6 +167,8 @@ begin
     )
   )
   from postern_private.rows_of_organization(organization_id) r;
+
+  perform postern_private.forget_admissions();
 end $$;
 
 comment on function postern_public.purge_organization is

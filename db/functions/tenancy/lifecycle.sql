@@ -1,4 +1,4 @@
-create or replace function postern_private.mail_person(template text, principal_id uuid, organization_id uuid)
+create or replace function postern_private.mail_about_organization(template text, principal_id uuid, organization_id uuid)
 returns void
 language sql as $$
   select postern_private.queue_mail(
@@ -10,13 +10,13 @@ language sql as $$
   )
   from postern_public.principals p
   join postern_public.emails e on e.principal_id = p.id and e.is_primary
-  join postern_public.organizations o on o.id = mail_person.organization_id
-  where p.id = mail_person.principal_id;
+  join postern_public.organizations o on o.id = mail_about_organization.organization_id
+  where p.id = mail_about_organization.principal_id;
 $$;
 
 create or replace function postern_private.welcome_owners(organization postern_public.organizations) returns void
 language sql as $$
-  select postern_private.mail_person('welcome', r.principal_id, r.organization_id)
+  select postern_private.mail_about_organization('welcome', r.principal_id, r.organization_id)
   from postern_private.member_rights r
   where r.organization_id = organization.id and 'owner' = any (r.roles);
 $$;

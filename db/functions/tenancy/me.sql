@@ -1,5 +1,5 @@
 create or replace function postern_public.me() returns postern_public.caller
-language plpgsql stable security definer set search_path = '' as $$
+language plpgsql stable security definer set search_path = '' set enable_bitmapscan = off as $$
 declare
   caller jsonb := postern_private.context();
   bound_id uuid := caller ->> 'bound_organization_id';

@@ -1,5 +1,5 @@
 --! Previous: sha1:d2cd7ee27c52d0c9b0769b2e7990865a9771c51c
---! Hash: sha1:c51328c66032f0b66b4fee6b050ec555f6588886
+--! Hash: sha1:c309d25da49cf1733f90e24a6c68c97f77e1ce6c
 --! Message: admissions
 
 -- What the gate last decided for a credential. Unlogged, as losing a row only costs deciding again.
@@ -8,7 +8,8 @@ create unlogged table postern_private.admissions (
   -- A hash of the rest of what the gate was asked: the organization, and the request's address and purpose.
   question bytea not null,
   principal_id uuid not null,
-  context jsonb not null,
+  -- The context, ready to be sealed but for its closing brace. Each use adds its own request there.
+  lines text not null,
   -- The ids that the decision rests on, and their marks as they were before it was made.
   subject_ids uuid[] not null,
   marks bigint not null,

@@ -23,7 +23,8 @@ const me: Resource = {
     is_staff_at_current_org: flag,
     is_customer_at_current_org: flag,
   },
-  expressions: { memberships: "to_jsonb(r.memberships)" },
+  // In JSON, Postgres would spell a time in the session's zone.
+  expressions: { last_activity: `to_char((r).last_activity at time zone 'UTC', 'YYYY-MM-DD"T"HH24:MI:SS.MS"Z"')` },
 };
 
 const switched: Resource = {

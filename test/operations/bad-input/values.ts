@@ -42,7 +42,7 @@ export const TEXTS = [
 
 export const NUMBERS = [-1, 0, 2 ** 31 - 1, -(2 ** 31), 2 ** 53, 1.5, 1e308];
 
-export const STRUCTURES = [
+const STRUCTURES = [
   null,
   true,
   [],
