@@ -8,8 +8,7 @@ export default defineConfig({
     include: ["test/**/*.test.ts", "examples/**/*.test.ts"],
     globalSetup: "test/support/global-setup.ts",
     env: { GRAPHILE_ENV: "production" },
-    // Tests spend a third of their time waiting, so two cores carry three.
-    maxWorkers: 3,
+    maxWorkers: 2,
     // Loading PostGraphile anew for each file would take a quarter of the run. So a test undoes what it stubs.
     isolate: false,
     testTimeout: 120_000,

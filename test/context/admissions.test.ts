@@ -199,6 +199,17 @@ test("an admission holds for its own address only", async () => {
   await expect(from("127.0.0.2")).rejects.toMatchObject({ code: "ip_not_allowed" });
 });
 
+test("one credential has at most 32 admissions, and gets in without one past that", async () => {
+  const person = await db.user();
+
+  const admitted = await db.column(
+    "select postern.authenticate($1, null, '127.0.0.0'::inet + n) from generate_series(1, 40) n",
+    [person.token],
+  );
+
+  expect([admitted, (await admissionsOf(person)).length]).toEqual([Array(40).fill(person.id), 32]);
+});
+
 test.each([
   ["its credential", "update postern_private.credentials set expires_at = :end where principal_id = :who"],
   ["its session", "update postern_private.sessions set expires_at = :end where principal_id = :who"],

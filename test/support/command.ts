@@ -51,19 +51,20 @@ export async function startCommand(args, { env, cwd, command = FROM_SOURCE, clea
   if (hasEnded()) throw new Error(`postern ended with ${child.exitCode ?? child.signalCode}: ${output}`);
   const printed = (label) => new RegExp(`${label} +(http\\S+)`).exec(output)?.[1];
 
-  /** Waits for the newest mail to this address in the local inbox, and gives its link. */
-  async function linkInInbox(to) {
-    const find = async () => {
-      const mails = await (await fetch(printed("Inbox"), { headers: { accept: "application/json" } })).json();
-      return mails.find((mail) => mail.to === to && mail.subject.startsWith("Sign in"));
-    };
-    return new URL(/http\S+/.exec((await vi.waitUntil(find, { timeout: 30_000 })).text)[0]);
+  /** The sign-in mails to this address in the local inbox, newest first. */
+  async function signInMails(to) {
+    const mails = await (await fetch(printed("Inbox"), { headers: { accept: "application/json" } })).json();
+    return mails.filter((mail) => mail.to === to && mail.subject.startsWith("Sign in"));
   }
 
   const client = httpClient(printed("Sign in"));
   async function signIn(email) {
+    const earlier = await signInMails(email);
     await client.post("/auth/magic-link", { email });
-    const token = (await linkInInbox(email)).searchParams.get("token");
+    const { text } = await vi.waitUntil(async () => (await signInMails(email)).at(-1 - earlier.length), {
+      timeout: 30_000,
+    });
+    const token = new URL(/http\S+/.exec(text)[0]).searchParams.get("token");
     return client.as({ token: (await client.post("/auth/magic-link/verify", { token })).body.access_token });
   }
 

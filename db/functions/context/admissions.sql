@@ -82,8 +82,13 @@ begin
   where a.ctid = any (array(
     select old.ctid
     from postern_private.admissions old
-    where old.credential_hash = admission.credential_hash and old.question = admission.question
+    where old.credential_hash = admission.credential_hash
+      and (old.question = admission.question or old.expires_at <= statement_timestamp())
     for update skip locked
   ));
-  insert into postern_private.admissions select admission.*;
+
+  -- The limit keeps a client with many addresses from filling the table.
+  insert into postern_private.admissions
+  select admission.*
+  where (select count(*) from postern_private.admissions a where a.credential_hash = admission.credential_hash) < 32;
 end $$;
