@@ -1,5 +1,5 @@
 import { deepStrictEqual } from "node:assert/strict";
-import { interleave, type Side } from "./measure.ts";
+import { interleave, median, type Side } from "./measure.ts";
 import type { Figure, Verdict } from "./report.ts";
 import type { Site } from "./site.ts";
 
@@ -24,7 +24,7 @@ export async function* compare(site: Site, comparisons: Comparison[]): AsyncGene
     const expected = await postern.answer();
     for (const other of others) deepStrictEqual(await other.answer(), expected);
 
-    const [ourCost, ...theirCosts] = await interleave(rounds, postern, ...others);
+    const [ourCost, ...theirCosts] = (await interleave(rounds, postern, ...others)).map(median);
     yield { work, ...verdict(ourCost as number, Math.min(...theirCosts)) };
   }
 }

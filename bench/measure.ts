@@ -24,12 +24,12 @@ export async function medianTime(calls: number, work: () => Promise<unknown>): P
   return median(times);
 }
 
-/** The median cost of each side. They take turns, in alternating order, after a quarter as many turns to warm up. */
-export async function interleave(rounds: number, ...sides: Side[]): Promise<number[]> {
+/** Each side's costs. They take turns, in alternating order, after a quarter as many turns to warm up. */
+export async function interleave(rounds: number, ...sides: Side[]): Promise<number[][]> {
   const runs = sides.map((side) => ({ side, costs: [] as number[] }));
   const warmUp = Math.ceil(rounds / 4);
   for (let round = 0; round < warmUp + rounds; round++) {
     for (const { side, costs } of round % 2 ? runs.toReversed() : runs) costs.push(await side.sample(round));
   }
-  return runs.map(({ costs }) => median(costs.slice(warmUp)));
+  return runs.map(({ costs }) => costs.slice(warmUp));
 }

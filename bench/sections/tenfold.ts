@@ -1,5 +1,5 @@
 import type { Comparison } from "../comparison.ts";
-import { interleave } from "../measure.ts";
+import { interleave, percentile } from "../measure.ts";
 import { type Figure, timesAsLong } from "../report.ts";
 import { ORGANIZATIONS, openSite, type Site } from "../site.ts";
 import { backend } from "./backend.ts";
@@ -23,7 +23,9 @@ export async function* tenfold(site: Site): AsyncGenerator<Figure> {
   const large = await openSite(site.cluster, ORGANIZATIONS * 10, closing);
   for (const { work, rounds, ours } of WORKLOADS) {
     await using cleanUp = new AsyncDisposableStack();
-    const costs = await interleave(Math.ceil(rounds / 4), await ours(large, cleanUp), await ours(site, cleanUp));
+    const turns = await interleave(rounds, await ours(large, cleanUp), await ours(site, cleanUp));
+    // Two databases take two backends, and a round trip costs some 40 µs more while one runs on the far core.
+    const costs = turns.map((times) => percentile(times, 0.1));
     yield { work: `Tenfold: ${work.replace(/, against .*/, "")}`, ...timesAsLong(1.3)(...(costs as [number, number])) };
   }
 }
