@@ -24,7 +24,7 @@ export async function* tenfold(site: Site): AsyncGenerator<Figure> {
   for (const { work, rounds, ours } of WORKLOADS) {
     await using cleanUp = new AsyncDisposableStack();
     const turns = await interleave(rounds, await ours(large, cleanUp), await ours(site, cleanUp));
-    // Two databases take two backends, and a round trip costs some 40 µs more while one runs on the far core.
+    // Two databases take two backends, and either one's round trips can be some 40 µs slower for a while.
     const costs = turns.map((times) => percentile(times, 0.1));
     yield { work: `Tenfold: ${work.replace(/, against .*/, "")}`, ...timesAsLong(1.3)(...(costs as [number, number])) };
   }
