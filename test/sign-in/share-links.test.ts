@@ -208,10 +208,11 @@ describe.skipIf(!chromiumPath)("in Chromium", () => {
 
     await page.goto(link);
     faults.push(...(await accessibilityFaults(page, "share-expired")));
-    await page.getByRole("button", { name: "Send a new link" }).click();
+    await Promise.all([page.waitForEvent("load"), page.getByRole("button", { name: "Send a new link" }).click()]);
     await page.goto((await server.smtp.take(email)).link);
     faults.push(...(await accessibilityFaults(page, "share-confirm")));
     await page.getByRole("button", { name: "Open" }).click();
+    await page.locator("dd").first().waitFor();
     await page.reload();
     faults.push(...(await accessibilityFaults(page, "share-view")));
 
