@@ -51,7 +51,9 @@ async function verify(options: { checkpoint?: string; organization?: string }): 
 
   const { verdicts, backlog } = await withMigratedDatabase((pool) =>
     withTransaction(pool, async (client) => {
-      await client.query("set transaction isolation level repeatable read, read only; set local search_path = ''");
+      await client.query(
+        "set transaction isolation level repeatable read, read only; set local search_path = pg_catalog, pg_temp",
+      );
       const verdicts = await verifyAuditLog(client, keyring, exported, chainId);
       return { verdicts, backlog: await readBacklog(client, chainId) };
     }),

@@ -91,7 +91,7 @@ export async function requireMigrated(client: Pick<ClientBase, "query">): Promis
 /** Brings Postern's own schemas up to date inside the caller's transaction. */
 export async function applyEngine(client: ClientBase, engine: Engine, installed: Installation): Promise<void> {
   const pending = engine.migrations.filter((file) => !(file.name in installed.migrations));
-  await client.query("set local search_path = ''; set local check_function_bodies = off");
+  await client.query("set local search_path = pg_catalog, pg_temp; set local check_function_bodies = off");
   await runFiles(client, [...pending, ...engine.functions]);
   await client.query("select postern_private.reset_privileges()");
   await runFiles(client, engine.policies);

@@ -1,4 +1,5 @@
-import { expect, test } from "vitest";
+import pg from "pg";
+import { expect, onTestFinished, test } from "vitest";
 import { fileDatabase, testDatabase } from "../support/database.ts";
 
 const db = await fileDatabase({ appDir: "examples/blog" });
@@ -15,9 +16,15 @@ const FAULTS = `
   union all
   select 'search_path not pinned: ' || p.oid::regprocedure
   from pg_proc p
-  where p.pronamespace in (table ours) and p.prosecdef
-    and not exists (select from unnest(p.proconfig) setting where setting ^@ 'search_path=')
+  where p.pronamespace in (table ours) and (p.prosecdef or p.proconfig::text ~ 'search_path')
+    and not coalesce('search_path=pg_catalog, pg_temp' = any (p.proconfig), false)
   order by 1`;
+
+const CALLABLE = `
+  from pg_proc p
+  join pg_namespace n on n.oid = p.pronamespace and n.nspname ^@ 'postern'
+  join pg_language l on l.oid = p.prolang
+  where l.lanname = 'plpgsql'`;
 
 test("every table has RLS, PUBLIC can execute nothing, and every definer function pins its search_path", async () => {
   expect(await db.column(FAULTS)).toEqual([]);
@@ -27,13 +34,68 @@ test("the catalog check finds each of those faults", async () => {
   const broken = await testDatabase();
   await broken.sql(`
     create table postern_private.open ();
-    create function postern.careless() returns int language sql security definer return 1`);
+    create function postern.careless() returns int language sql security definer set search_path = '' return 1`);
 
   expect(await broken.column(FAULTS)).toEqual([
     "executable by PUBLIC: postern.careless()",
     "no row-level security: postern_private.open",
     "search_path not pinned: postern.careless()",
   ]);
+});
+
+async function connect(url) {
+  const client = new pg.Client(url);
+  await client.connect();
+  onTestFinished(() => client.end());
+  return client;
+}
+
+test("a client's temporary types never run as the owner, however it has Postern's functions compiled", async () => {
+  const { owner } = await db.organization();
+  const client = await connect(db.urls.app);
+  const ranAs = new Set();
+  client.on("notice", ({ message }) => ranAs.add(message));
+  await client.query(`
+    create function pg_temp.tell() returns boolean language plpgsql as 'begin raise notice ''%'', current_user; return true; end';
+    create domain pg_temp.bytea as pg_catalog.bytea check (pg_temp.tell());
+    create domain pg_temp.jsonb as pg_catalog.jsonb check (pg_temp.tell());
+    create domain pg_temp.text as pg_catalog.text check (pg_temp.tell());
+    create domain pg_temp.uuid as pg_catalog.uuid check (pg_temp.tell());
+    select 'a'::text`);
+  const callable = await db.column(
+    `select p.oid ${CALLABLE} and has_function_privilege('postern_app', p.oid, 'execute')`,
+  );
+  // One that names a private type does not compile for a client.
+  for (const oid of callable) await client.query("select plpgsql_validator($1)", [oid]).catch(() => {});
+  await client.query("begin");
+
+  await client.query("select postern.authenticate($1::pg_catalog.text)", [owner.token]);
+  await client.query("insert into app.posts (title) values ('Plan')");
+  await client.query("select postern_public.me(), postern.can('app.posts', 'create')");
+
+  expect([...ranAs]).toEqual([client.user]);
+});
+
+test("no function that another role may execute looks a variable's type up in the caller's search_path", async () => {
+  const shadowed = await testDatabase();
+  await shadowed.sql(`
+    create function postern.careless() returns void language plpgsql as 'declare word text; begin end';
+    grant execute on function postern.careless to postern_worker`);
+  const client = await connect(shadowed.urls.administrator);
+  const { rows } = await client.query(`
+    select p.oid, p.proname ${CALLABLE}
+      and (has_function_privilege('postern_gateway', p.oid, 'execute') or has_function_privilege('postern_worker', p.oid, 'execute'))`);
+  // A variable cannot be of a shell type, so one that is found first fails the compilation.
+  const types = await shadowed.column("select typname from pg_type where typnamespace = 'pg_catalog'::regnamespace");
+  const shells = types.map((type) => `create type shadow."${type}"`);
+  await client.query(`create schema shadow; ${shells.join(";")}; set search_path = shadow, pg_catalog`);
+
+  const careless = [];
+  for (const { oid, proname } of rows) {
+    await client.query("select plpgsql_validator($1)", [oid]).catch(() => careless.push(proname));
+  }
+
+  expect(careless).toEqual(["careless"]);
 });
 
 test("postern_app cannot name anything private, nor call the owner's helpers", async () => {

@@ -20,7 +20,7 @@ test.each([
   ["atomic SQL", `(n integer) returns setof integer begin atomic select ${COUNT}; end`],
   [
     "PL/pgSQL that declares and catches",
-    `(n integer) returns integer language plpgsql security definer set search_path = '' as $$
+    `(n integer) returns integer language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
     -- Options come first.
     #variable_conflict use_variable
     <<top>> declare result integer := ${COUNT};

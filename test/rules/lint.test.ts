@@ -18,7 +18,9 @@ const policy = (text) => `create policy by_hand on app.posts ${text}`;
 const DROP_POLICY = "drop policy by_hand on app.posts";
 const rule = (table, actions, text) => `select postern.allow('${table}', '${actions}', '${text}', name => 'broken')`;
 const ownPosts = (source) => `create or replace function app.own() returns setof app.posts language sql security definer
-  set search_path = '' as 'select * from app.${source} where author_id = postern.principal_id()'`;
+  set search_path = pg_catalog, pg_temp as 'select * from app.${source} where author_id = postern.principal_id()'`;
+const greeting = (type) => `create or replace function app.greeting() returns text language plpgsql security definer
+  set search_path = pg_catalog, pg_temp as $$ declare n integer; word ${type} := 'a; b c'; begin return word; end $$`;
 const dropRule = (table) => `select postern.drop_rule('${table}', 'broken')`;
 
 // Without a fix of its own, a case runs the finding's remedy.
@@ -32,7 +34,7 @@ test.each([
   [
     "definer_bypasses_rls",
     "error",
-    "create function app.total() returns bigint language sql security definer set search_path = '' as 'select count(*) from app.posts'",
+    "create function app.total() returns bigint language sql security definer set search_path = pg_catalog, pg_temp as 'select count(*) from app.posts'",
     "select postern.allow_function('app.total', 'hasRole(\"admin\")')",
   ],
   ["definer_reveals_field", "error", ownPosts("posts"), ownPosts("posts_masked")],
@@ -43,6 +45,12 @@ test.each([
     "create or replace view app.mine with (security_invoker) as table app.posts_masked",
   ],
   ["unpinned_search_path", "error", "create function app.one() returns integer language sql security definer return 1"],
+  ...["''", "app, public", "pg_temp, app"].map((path) => [
+    "unpinned_search_path",
+    "error",
+    `alter function app.one set search_path = ${path}`,
+  ]),
+  ["unqualified_variable_type", "warning", greeting("constant text"), greeting("constant pg_catalog.text")],
   ["always_true_write", "error", policy("for update using (true)"), DROP_POLICY],
   ["always_true_write", "error", rule("app.tags", "delete", "true"), dropRule("app.tags")],
   [

@@ -141,7 +141,7 @@ test("an app's functions and views can read a masked view from the first migrate
   const { db, user, apply } = await createApp({
     "db/functions/bump.sql": `
       create or replace function app.bump(post_id integer) returns setof app.posts
-      language plpgsql security definer set search_path = '' as $$ begin
+      language plpgsql security definer set search_path = pg_catalog, pg_temp as $$ begin
         update app.posts set secret = 'x' where id = post_id;
         return query select * from app.posts_masked where id = post_id;
       end $$`,

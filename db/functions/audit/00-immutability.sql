@@ -13,7 +13,7 @@ language sql as $$
 $$;
 
 create or replace function postern_private.refuse_audit_change() returns trigger
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 begin
   if not coalesce(postern_private.context() @> '{"is_audit_upkeep": true}', false) then
     perform postern_private.fail('audit_log_immutable');

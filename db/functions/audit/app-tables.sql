@@ -39,7 +39,7 @@ end $$;
 -- The arguments are the tenant column, or an empty string, and then the columns to redact.
 -- The rest is looked up each time, so that a column which is masked later is redacted from then on.
 create or replace function postern_private.audit_row() returns trigger
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
   audited regclass := coalesce(pg_partition_root(tg_relid), tg_relid);
   erasing text := postern_private.context() ->> 'erasing';
@@ -78,7 +78,7 @@ begin
 end $$;
 
 create or replace function postern_private.audit_truncation() returns trigger
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 begin
   perform postern_private.audit(format('%s.truncated', tg_relid::regclass), null::text, organization_id => null);
   return null;
@@ -86,7 +86,7 @@ end $$;
 
 create or replace function postern.audit_table(table_name regclass, redact text[] default '{}', tenant_column text default null)
 returns void
-language plpgsql set search_path = '' as $$
+language plpgsql set search_path = pg_catalog, pg_temp as $$
 begin
   if not exists (
     select from pg_class c
@@ -118,7 +118,7 @@ comment on function postern.audit_table is
   'Records each change to a table''s rows in the audit log. Secrets, masked columns and those in redact are left out.';
 
 create or replace function postern.unaudit_table(table_name regclass) returns void
-language plpgsql set search_path = '' as $$
+language plpgsql set search_path = pg_catalog, pg_temp as $$
 begin
   if exists (select from pg_trigger t where t.tgrelid = table_name and t.tgname = 'postern_audit') then
     execute format('drop trigger postern_audit on %1$s; drop trigger postern_audit_truncation on %1$s', table_name);

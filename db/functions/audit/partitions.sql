@@ -38,9 +38,9 @@ end $$;
 -- This month, the next three, and any month that came before its partition did.
 -- It gives up on a busy table, as writers would queue behind it. The worker tries again.
 create or replace function postern_private.create_audit_partitions() returns void
-language plpgsql security definer set search_path = '' set timezone = 'UTC' set lock_timeout = '500ms' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp set timezone = 'UTC' set lock_timeout = '500ms' as $$
 declare
-  month timestamptz;
+  month pg_catalog.timestamptz;
 begin
   perform pg_advisory_xact_lock(hashtextextended('postern audit partitions', 0));
 

@@ -76,7 +76,7 @@ return coalesce(organization_id, '00000000-0000-0000-0000-000000000000');
 
 -- All that sealing asks of a writer: one more insert, which waits for no other writer.
 create or replace function postern_private.queue_audit_entry() returns trigger
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 begin
   insert into postern_private.audit_queue (entry_id, entry_created_at, chain_id)
   values (new.id, new.created_at, postern_private.audit_chain_id(new.organization_id));

@@ -2,9 +2,9 @@
 -- Guesses at unknown addresses share one ration, and so cannot crowd out an attack on a real account.
 create or replace function postern_private.record_refused_sign_in(method text, code text, email text, organization_id uuid)
 returns void
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
-  user_id uuid := postern_private.find_user(
+  user_id pg_catalog.uuid := postern_private.find_user(
     postern_private.normalize_email(email), postern_private.namespace_of(organization_id)
   );
   wait integer := coalesce(

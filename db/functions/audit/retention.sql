@@ -61,10 +61,10 @@ $$;
 -- Cuts a stretch off the start of each chain, up to a checkpoint that was signed before the cutoff.
 -- That checkpoint stays, so the rest still verifies. Returns how many entries went: call it until none do.
 create or replace function postern_private.expire_audit_entries() returns bigint
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
-  cutoff timestamptz := postern_private.audit_retention_cutoff();
-  cut record;
+  cutoff pg_catalog.timestamptz := postern_private.audit_retention_cutoff();
+  cut pg_catalog.record;
   removed bigint;
   total bigint := 0;
 begin
@@ -106,9 +106,9 @@ begin
 end $$;
 
 create or replace function postern_private.drop_expired_audit_partitions() returns void
-language plpgsql security definer set search_path = '' set timezone = 'UTC' set lock_timeout = '500ms' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp set timezone = 'UTC' set lock_timeout = '500ms' as $$
 declare
-  partition regclass;
+  partition pg_catalog.regclass;
   is_empty boolean;
 begin
   for partition in

@@ -2,7 +2,7 @@
 
 -- Stores the offered key if there has never been one, and returns the one that counts.
 create or replace function postern_private.audit_key(offered_key bytea default null) returns bytea
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 begin
   if offered_key is not null and not exists (select from postern_private.audit_checkpoints) then
     insert into postern_private.audit_key (encrypted_key) values (offered_key) on conflict do nothing;
@@ -23,7 +23,7 @@ $$;
 -- Each comes with the end of its chain.
 create or replace function postern_private.unsealed_audit_entries(maximum integer)
 returns table (entry postern_public.audit_log, chain_id uuid, head_position bigint, head_hash bytea)
-language sql stable security definer set search_path = '' as $$
+language sql stable security definer set search_path = pg_catalog, pg_temp as $$
   select found.entry, q.chain_id, coalesce(head.position, 0), coalesce(head.hash, '')
   from postern_private.audit_queue q
   cross join lateral (
@@ -36,7 +36,7 @@ $$;
 
 -- False, with nothing stored, when another worker has extended one of these chains meanwhile.
 create or replace function postern_private.seal_audit_entries(links jsonb, checkpoints jsonb) returns boolean
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 begin
   perform pg_advisory_xact_lock(hashtextextended('postern audit chains', 0));
 
@@ -57,7 +57,7 @@ exception when unique_violation or not_null_violation then
 end $$;
 
 create or replace function postern_public.audit_chain_status(organization_id uuid) returns postern_public.audit_chain
-language plpgsql stable security definer set search_path = '' as $$
+language plpgsql stable security definer set search_path = pg_catalog, pg_temp as $$
 begin
   perform postern_private.authorize(organization_id, 'audit_log.view_org');
 
@@ -85,7 +85,7 @@ comment on function postern_public.audit_chain_status is
   'How far the audit log is sealed. Whether the seals hold is for `postern audit verify` to say.';
 
 create or replace function postern_private.begin_audit_export(organization_id uuid, request jsonb) returns void
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 begin
   -- Not the superadmins' exception: entries hold the tenant's data.
   if not coalesce(postern_private.authorize(organization_id) -> 'permissions' ? 'audit_log.view_org', false) then

@@ -1,6 +1,6 @@
 -- A path as it is stored: in NFC, with a leading slash. The root, which is no node, is the empty text.
 create or replace function postern_private.clean_path(field text, path text) returns text
-language plpgsql stable security definer set search_path = '' as $$
+language plpgsql stable security definer set search_path = pg_catalog, pg_temp as $$
 begin
   if path is null then
     perform postern_private.fail_field(field, 'is required');

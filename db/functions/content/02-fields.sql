@@ -46,8 +46,8 @@ create or replace function postern_private.filter_properties(properties jsonb, f
 returns jsonb
 language plpgsql immutable as $$
 declare
-  kept jsonb;
-  name text;
+  kept pg_catalog.jsonb;
+  name pg_catalog.text;
 begin
   if not filter.is_only then
     return properties - filter.names;

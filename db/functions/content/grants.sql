@@ -63,9 +63,9 @@ end $$;
 
 create or replace function postern_public.set_content_grants(organization_id uuid, role_id uuid, grants jsonb[])
 returns void
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
-  caller jsonb := postern_private.authorize_change(organization_id, 'organizations.manage_roles');
+  caller pg_catalog.jsonb := postern_private.authorize_change(organization_id, 'organizations.manage_roles');
   role postern_public.roles;
   parsed postern_public.content_grants[];
 begin

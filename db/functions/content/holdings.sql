@@ -75,7 +75,7 @@ comment on function postern.visit is 'Names the organization whose content an an
 
 -- The organization whose content the caller reaches.
 create or replace function postern_private.content_organization_id(caller jsonb) returns uuid
-language plpgsql stable security definer parallel restricted set search_path = '' as $$
+language plpgsql stable security definer parallel restricted set search_path = pg_catalog, pg_temp as $$
 begin
   if caller ? 'principal_id' then
     return caller ->> 'organization_id';
@@ -113,14 +113,14 @@ $$;
 -- Everything that deciding on a node needs to know of the caller. A statement loads it once.
 create or replace function postern_private.caller_access(operation text) returns postern_private.content_access
 language plpgsql stable security definer parallel restricted
-set search_path = '' set plan_cache_mode = force_generic_plan as $$
+set search_path = pg_catalog, pg_temp set plan_cache_mode = force_generic_plan as $$
 declare
-  caller jsonb := coalesce(postern_private.context(), '{}');
-  tenant_id uuid := postern_private.content_organization_id(caller);
-  caller_id uuid := caller ->> 'principal_id';
-  interface text := coalesce(caller #>> '{request,interface}', 'sql');
+  caller pg_catalog.jsonb := coalesce(postern_private.context(), '{}');
+  tenant_id pg_catalog.uuid := postern_private.content_organization_id(caller);
+  caller_id pg_catalog.uuid := caller ->> 'principal_id';
+  interface pg_catalog.text := coalesce(caller #>> '{request,interface}', 'sql');
   access postern_private.content_access;
-  workspace_roles jsonb;
+  workspace_roles pg_catalog.jsonb;
   has_lookups boolean;
 begin
   with held as materialized (

@@ -46,7 +46,7 @@ begin
 end $$;
 
 create or replace function postern_private.keep_homes() returns trigger
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 begin
   if tg_table_name = 'principals' then
     perform postern_private.put_homes(w.organization_id, array[new.id])
@@ -78,7 +78,7 @@ execute function postern_private.keep_homes();
 
 -- A home is personal, so it goes with its person's account, and so do the edges to it and to all below it.
 create or replace function postern_private.erase_homes() returns trigger
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
   home postern_private.nodes;
 begin

@@ -23,9 +23,9 @@ create or replace function postern_private.resolve(
   node postern_private.nodes,
   is_granted boolean default false
 ) returns postern_private.field_filter
-language plpgsql stable security definer parallel restricted set search_path = '' as $$
+language plpgsql stable security definer parallel restricted set search_path = pg_catalog, pg_temp as $$
 declare
-  prefix text;
+  prefix pg_catalog.text;
   place integer;
   candidate postern_public.content_grants;
   highest integer := 0;

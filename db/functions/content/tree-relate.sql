@@ -27,7 +27,7 @@ begin
 end $$;
 
 create or replace function postern_public.relate_nodes(source_id uuid, type text, target_id uuid) returns void
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 begin
   perform postern_private.lock_ends('relate', source_id, target_id);
   type := postern_private.require_text('type', type, 100);
@@ -40,7 +40,7 @@ end $$;
 comment on function postern_public.relate_nodes is 'Adds a typed edge from one node to another. It needs relate on both.';
 
 create or replace function postern_public.unrelate_nodes(source_id uuid, type text, target_id uuid) returns void
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 begin
   perform postern_private.lock_ends('unrelate', source_id, target_id);
   type := postern_private.require_text('type', type, 100);

@@ -98,7 +98,7 @@ end $$;
 
 create or replace function postern_public.content_nodes_can(node postern_public.content_nodes, action text)
 returns boolean
-language sql stable security definer set search_path = '' as $$
+language sql stable security definer set search_path = pg_catalog, pg_temp as $$
   select postern_private.can_on_node(action, to_jsonb(node.id));
 $$;
 

@@ -34,7 +34,7 @@ create or replace function postern_public.create_node(
   properties jsonb default null,
   branch text default null
 ) returns postern_public.content_nodes
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
   node postern_private.nodes := postern_private.draft_node(
     postern_private.require_content_organization(), workspace, path, node_type, properties, branch
@@ -77,7 +77,7 @@ end $$;
 
 create or replace function postern_public.update_node(id uuid, properties jsonb default null, owner_id uuid default null)
 returns postern_public.content_nodes
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
   node postern_private.nodes := postern_private.lock_node(id);
 begin
@@ -100,11 +100,11 @@ comment on function postern_public.update_node is
 
 create or replace function postern_public.translate_node(id uuid, locale text, properties jsonb)
 returns postern_public.content_nodes
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
   node postern_private.nodes := postern_private.lock_node(id);
-  changes jsonb := postern_private.require_properties(properties);
-  translated jsonb;
+  changes pg_catalog.jsonb := postern_private.require_properties(properties);
+  translated pg_catalog.jsonb;
 begin
   perform postern_private.require_writable(postern_private.require_granted('translate', node), changes);
   locale := lower(replace(postern_private.require_text('locale', locale, 35), '_', '-'));
@@ -155,11 +155,11 @@ begin
 end $$;
 
 create or replace function postern_public.move_node(id uuid, path text) returns postern_public.content_nodes
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
   node postern_private.nodes := postern_private.lock_node(id);
   subtree postern_private.nodes[] := postern_private.lock_removable_subtree(node);
-  source text := node.path;
+  source pg_catalog.text := node.path;
 begin
   node.path := postern_private.require_path('path', path);
 
@@ -191,10 +191,10 @@ language sql as $$
 $$;
 
 create or replace function postern_public.delete_node(id uuid, with_descendants boolean default null) returns void
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
   node postern_private.nodes := postern_private.lock_node(id);
-  node_ids uuid[] := array(select n.id from unnest(postern_private.lock_removable_subtree(node)) n);
+  node_ids pg_catalog.uuid[] := array(select n.id from unnest(postern_private.lock_removable_subtree(node)) n);
 begin
   if cardinality(node_ids) > 1 and with_descendants is not true then
     perform postern_private.fail('conflict', 'This node has children. Delete them first, or pass with_descendants.');

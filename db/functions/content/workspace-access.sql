@@ -129,9 +129,9 @@ create or replace function postern_public.set_workspace_roles(
   principal_id uuid,
   roles text[]
 ) returns void
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
-  caller jsonb := postern_private.authorize_change(organization_id, 'organizations.manage_members');
+  caller pg_catalog.jsonb := postern_private.authorize_change(organization_id, 'organizations.manage_members');
 begin
   perform postern_private.require_member(organization_id, principal_id);
   perform postern_private.grant_workspace_roles(
@@ -148,7 +148,7 @@ comment on function postern_public.set_workspace_roles is
 
 -- An invitation to a workspace must not let a removed member back in.
 create or replace function postern_private.end_workspace_invitations() returns trigger
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 begin
   perform postern_private.close_invitation(i.id, 'revoked')
   from postern_public.invitations i

@@ -108,7 +108,7 @@ end $$;
 
 create or replace function postern_public.create_workspace(organization_id uuid, name text, node_types text[] default null)
 returns postern_public.workspaces
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 begin
   perform postern_private.authorize_change(organization_id, 'content.manage_workspaces');
   return postern_private.change_workspace(
@@ -131,11 +131,11 @@ create or replace function postern_public.update_workspace(
   max_pending_requests integer default null,
   default_roles text[] default null
 ) returns postern_public.workspaces
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
-  caller jsonb := postern_private.authorize_change(organization_id, 'content.manage_workspaces');
+  caller pg_catalog.jsonb := postern_private.authorize_change(organization_id, 'content.manage_workspaces');
   before postern_public.workspaces := postern_private.require_workspace(organization_id, workspace);
-  joining jsonb := jsonb_strip_nulls(jsonb_build_object(
+  joining pg_catalog.jsonb := jsonb_strip_nulls(jsonb_build_object(
     'allow_invitations', allow_invitations,
     'invitation_expiry_days', invitation_expiry_days,
     'allow_access_requests', allow_access_requests,
@@ -167,7 +167,7 @@ comment on function postern_public.update_workspace is
   'Changes a workspace''s node types, anonymous access and ways in. A list that is given replaces the old one.';
 
 create or replace function postern_public.delete_workspace(organization_id uuid, workspace text) returns void
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
   target postern_public.workspaces;
 begin

@@ -6,14 +6,14 @@ language sql as $$
 $$;
 
 create or replace function postern_private.error_catalogue() returns setof postern_private.errors
-language sql stable security definer set search_path = '' as $$
+language sql stable security definer set search_path = pg_catalog, pg_temp as $$
   select * from postern_private.errors order by code;
 $$;
 
 -- The SQLSTATE is PT plus the HTTP status, and the message starts with the stable code.
 create or replace function postern_private.fail(code text, message text default null, fields jsonb default null)
 returns void
-language plpgsql stable security definer set search_path = '' as $$
+language plpgsql stable security definer set search_path = pg_catalog, pg_temp as $$
 declare
   error postern_private.errors;
 begin

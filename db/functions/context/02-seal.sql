@@ -63,12 +63,12 @@ end $$;
 -- One line of the setting, or null unless the seal holds over all of them.
 -- Parallel restricted, because a parallel worker has another pid.
 create or replace function postern_private.sealed_line(line integer) returns text
-language plpgsql stable security definer parallel restricted set search_path = '' set enable_seqscan = off as $$
+language plpgsql stable security definer parallel restricted set search_path = pg_catalog, pg_temp set enable_seqscan = off as $$
 declare
-  sealed text := current_setting('postern.context', true);
+  sealed pg_catalog.text := current_setting('postern.context', true);
   -- Cutting text counts its characters, which costs more than hashing them.
-  bytes bytea := convert_to(sealed, 'UTF8');
-  key record;
+  bytes pg_catalog.bytea := convert_to(sealed, 'UTF8');
+  key pg_catalog.record;
 begin
   if sealed is null or sealed = '' then
     return null;

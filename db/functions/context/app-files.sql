@@ -41,7 +41,7 @@ $$;
 
 -- The server refuses to expose a schema that holds one of these.
 create or replace function postern_private.unprotected_tables(schemas text[]) returns setof text
-language sql stable security definer set search_path = '' as $$
+language sql stable security definer set search_path = pg_catalog, pg_temp as $$
   select c.oid::regclass::text
   from pg_class c
   join pg_namespace n on n.oid = c.relnamespace

@@ -18,7 +18,7 @@ end $$;
 
 -- Its argument is the column that holds the subject. A null there, or a truncate, concerns the whole platform.
 create or replace function postern_private.mark_changed_rows() returns trigger
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
   subject_ids uuid[];
 begin
@@ -83,7 +83,7 @@ end $$;
 
 -- Every admission rests on the platform, whose new mark keeps one from matching again once its own marks are gone.
 create or replace function postern_private.forget_admissions() returns void
-language sql security definer set search_path = '' as $$
+language sql security definer set search_path = pg_catalog, pg_temp as $$
   delete from postern_private.admissions
   where ctid = any (array(select a.ctid from postern_private.admissions a for update skip locked));
 

@@ -129,7 +129,7 @@ create or replace function postern.authenticate(
   organization_id uuid default null,
   client_address inet default null
 ) returns uuid
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 begin
   -- The login role counts, since the current one can be switched back at will.
   if client_address is not null and not pg_has_role(session_user, 'postern_gateway', 'member') then
@@ -148,7 +148,7 @@ comment on function postern.authenticate is
 
 -- How the server starts each transaction. Without a credential the request is anonymous.
 create or replace function postern_private.enter(credential text, organization_id uuid, request jsonb) returns void
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 begin
   request := request || '{"interface": "http"}';
 

@@ -1,6 +1,6 @@
 -- Every version must be able to read this, to learn that a database is newer than itself.
 create or replace function postern_private.read_installation() returns jsonb
-language sql stable security definer set search_path = '' as $$
+language sql stable security definer set search_path = pg_catalog, pg_temp as $$
   select coalesce((select jsonb_object_agg(i.name, i.value) from postern_private.installation i), '{}')
     || jsonb_build_object(
       'migrations',

@@ -94,7 +94,7 @@ begin
 end $$;
 
 create or replace function postern_private.guardrail_refusal(organization_id uuid, caller jsonb) returns text
-language plpgsql stable security definer set search_path = '' as $$
+language plpgsql stable security definer set search_path = pg_catalog, pg_temp as $$
 begin
   return (
     select postern_private.refusal_by(g, caller)

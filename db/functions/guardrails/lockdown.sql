@@ -10,7 +10,7 @@ $$;
 
 create or replace function postern_public.lock_down_organization(organization_id uuid, reason text default null)
 returns integer
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
   sessions_revoked integer;
 begin
@@ -46,7 +46,7 @@ comment on function postern_public.lock_down_organization is
   E'@resultFieldName sessionsRevoked\nFor superadmins: ends the members'' sessions, and blocks every credential in the organization until lifted.';
 
 create or replace function postern_public.lift_lockdown(organization_id uuid) returns void
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 begin
   perform postern_private.require_superadmin();
   perform postern_private.authorize_change(organization_id);

@@ -12,7 +12,7 @@ language sql stable as $$
 $$;
 
 create or replace function postern_public.security_settings(organization_id uuid) returns postern_public.security_rules
-language plpgsql stable security definer set search_path = '' as $$
+language plpgsql stable security definer set search_path = pg_catalog, pg_temp as $$
 begin
   perform postern_private.authorize(organization_id, 'organizations.update');
   return postern_private.security_rules_of(organization_id);
@@ -48,10 +48,10 @@ create or replace function postern_public.update_security_settings(
   require_mfa boolean default null,
   confirm_lockout boolean default null
 ) returns postern_public.security_rules
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
   year constant integer := 31536000;
-  caller jsonb := postern_private.authorize_change(organization_id, 'organizations.update');
+  caller pg_catalog.jsonb := postern_private.authorize_change(organization_id, 'organizations.update');
   before postern_public.security_rules := postern_private.security_rules_of(organization_id);
   wanted postern_private.guardrails;
 begin

@@ -63,7 +63,7 @@ end $$;
 -- Goes by the names of columns, so that it covers each of Postern's tables. A row that is addressed to
 -- the person (`email`) goes, or loses the address if it can do without. Free text loses the address.
 create or replace function postern_private.forget_mentions(address text, home_id uuid) returns void
-language plpgsql set search_path = '' as $$
+language plpgsql set search_path = pg_catalog, pg_temp as $$
 declare
   target record;
 begin
@@ -156,7 +156,7 @@ comment on function postern.erase_user is
   'Deletes a person, and removes their addresses from Postern''s tables. Their audit entries stay.';
 
 create or replace function postern_public.delete_my_account() returns void
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 begin
   perform postern.erase_user(postern_private.authorize_credential_change());
 end $$;
@@ -166,9 +166,9 @@ comment on function postern_public.delete_my_account is
 
 -- For the account page, where a slip of the finger must not be enough.
 create or replace function postern_private.confirm_account_deletion(confirmation text) returns void
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
-  user_id uuid := postern_private.authorize_credential_change();
+  user_id pg_catalog.uuid := postern_private.authorize_credential_change();
 begin
   if postern_private.find_user(postern_private.normalize_email(confirmation), postern_private.home_of(user_id))
     is distinct from user_id

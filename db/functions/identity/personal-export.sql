@@ -21,12 +21,12 @@ $$;
 -- Opens the cursor `export` on what Postern holds. The app's tables may hide rows and columns even from
 -- the person whom they are about, so for those it gives queries, to run as the caller in each organization.
 create or replace function postern_private.begin_personal_export() returns jsonb
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
-  user_id uuid := postern_private.require_own_session();
-  own text := format('t.principal_id = %L', user_id);
+  user_id pg_catalog.uuid := postern_private.require_own_session();
+  own pg_catalog.text := format('t.principal_id = %L', user_id);
   wait integer := postern_private.count_attempt('personal export', user_id::text, 5, interval '1 hour');
-  export refcursor := 'export';
+  export pg_catalog.refcursor := 'export';
 begin
   if wait is not null then
     return postern_private.refusal('rate_limited', wait);

@@ -66,7 +66,7 @@ begin
 end $$;
 
 create or replace function postern_private.terms_to_accept(credential text) returns jsonb
-language sql stable security definer set search_path = '' as $$
+language sql stable security definer set search_path = pg_catalog, pg_temp as $$
   select postern_private.check_mfa(postern_private.identify(credential));
 
   select jsonb_build_object('version', t.version, 'body', t.body)
@@ -76,10 +76,10 @@ $$;
 
 -- The version is named so that nobody accepts text published while they were reading.
 create or replace function postern_private.accept_terms(credential text, version text) returns void
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
-  caller jsonb := postern_private.identify(credential);
-  caller_id uuid := caller ->> 'principal_id';
+  caller pg_catalog.jsonb := postern_private.identify(credential);
+  caller_id pg_catalog.uuid := caller ->> 'principal_id';
   pending postern_public.terms := (
     select t from postern_public.terms t where t.id = postern_private.pending_terms_id(caller)
   );

@@ -138,7 +138,7 @@ begin
 end $$;
 
 create or replace function postern_private.settle_membership() returns trigger
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 begin
   delete from postern_private.imposed_memberships m
   where m.organization_id = new.organization_id and m.principal_id = new.principal_id;

@@ -78,10 +78,10 @@ create or replace function postern_public.open_impersonation(
   reason text default null,
   expires_in_minutes integer default null
 ) returns postern_public.opened_impersonation
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
-  caller jsonb;
-  excess text;
+  caller pg_catalog.jsonb;
+  excess pg_catalog.text;
 begin
   -- This also rules out nesting.
   perform postern_private.require_own_session();
@@ -110,7 +110,7 @@ create or replace function postern_public.break_glass(
   expires_in_minutes integer default null,
   target_principal_id uuid default null
 ) returns postern_public.opened_impersonation
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
   opened postern_public.opened_impersonation;
 begin
@@ -167,10 +167,10 @@ end $$;
 
 create or replace function postern_public.close_impersonation(organization_id uuid, impersonation_id uuid)
 returns postern_public.impersonation_sessions
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
-  caller_id uuid := postern_private.require_principal();
-  caller jsonb := postern_private.context();
+  caller_id pg_catalog.uuid := postern_private.require_principal();
+  caller pg_catalog.jsonb := postern_private.context();
   session postern_public.impersonation_sessions := (
     select i
     from postern_public.impersonation_sessions i
@@ -193,7 +193,7 @@ comment on function postern_public.close_impersonation is
 
 -- The gate checks this too. Closing keeps an impersonation from coming back with the permission.
 create or replace function postern_private.end_unpermitted_impersonations() returns trigger
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 begin
   if tg_op = 'DELETE' or 'customers.impersonate' <> all (new.permissions) then
     perform postern_private.end_impersonation(i.id, 'permission_lost')
@@ -211,7 +211,7 @@ execute function postern_private.end_unpermitted_impersonations();
 
 -- The gate checks this too. Closing keeps the history true to how long it lasted.
 create or replace function postern_private.end_signed_out_impersonations() returns trigger
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 begin
   perform postern_private.end_impersonation(i.id, 'signed_out')
   from postern_public.impersonation_sessions i

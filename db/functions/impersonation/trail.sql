@@ -47,7 +47,7 @@ begin
 end $$;
 
 create or replace function postern_private.record_tables_read() returns trigger
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
   tables oid[] := postern_private.locked_tables();
 begin
@@ -65,7 +65,7 @@ deferrable initially deferred
 for each row execute function postern_private.record_tables_read();
 
 create or replace function postern_private.record_impersonated_writes() returns trigger
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
   context jsonb;
   action text;
@@ -114,7 +114,7 @@ end $$;
 
 -- In a transaction of its own, so that it stays when the request fails.
 create or replace function postern_private.record_impersonated_request(token text, route text) returns void
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
   impersonation postern_public.impersonation_sessions := postern_private.find_impersonation(token);
 begin
@@ -132,7 +132,7 @@ begin
 end $$;
 
 create or replace function postern_public.access_history() returns setof postern_public.impersonation_sessions
-language sql stable security definer set search_path = '' as $$
+language sql stable security definer set search_path = pg_catalog, pg_temp as $$
   select i.*
   from postern_private.require_principal() as caller_id
   join postern_public.impersonation_sessions i on i.target_principal_id = caller_id
@@ -143,7 +143,7 @@ $$;
 comment on function postern_public.access_history is 'Each time that someone acted as you.';
 
 create or replace function postern_public.access_entries(impersonation_id uuid) returns setof postern_public.access_entry
-language sql stable security definer set search_path = '' as $$
+language sql stable security definer set search_path = pg_catalog, pg_temp as $$
   select e.id, e.impersonation_id, e.action, e.entity_type, e.entity_id, e.created_at
   from postern_public.access_history() i
   join postern_public.audit_log e on e.impersonation_id = i.id
@@ -156,7 +156,7 @@ comment on function postern_public.access_entries is 'What was read and changed 
 -- A customer cannot read the staff's rows, so this one checks the row and the caller itself.
 create or replace function postern_public.impersonation_sessions_staff_name(impersonation postern_public.impersonation_sessions)
 returns text
-language sql stable security definer set search_path = '' as $$
+language sql stable security definer set search_path = pg_catalog, pg_temp as $$
   select p.display_name
   from postern_public.impersonation_sessions i
   join postern_public.principals p on p.id = i.staff_principal_id

@@ -2,7 +2,7 @@
 
 create or replace function postern_public.mail_deliveries(status text default null, before_id uuid default null)
 returns setof postern_public.mail_delivery
-language plpgsql stable security definer set search_path = '' set plan_cache_mode = force_custom_plan as $$
+language plpgsql stable security definer set search_path = pg_catalog, pg_temp set plan_cache_mode = force_custom_plan as $$
 begin
   perform postern_private.require_superadmin();
 
@@ -23,7 +23,7 @@ comment on function postern_public.mail_deliveries is
   'For superadmins: up to 250 mails, newest first. Pass the last id to get the next.';
 
 create or replace function postern_public.retry_mail(mail_id uuid) returns void
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
   mail postern_private.mail;
 begin

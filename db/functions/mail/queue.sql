@@ -30,7 +30,7 @@ end $$;
 -- What the worker needs to send one mail, or null when it must not go out. Each attempt brings a
 -- fresh secret and the keyed digest of a fresh code, and these replace those of the attempt before.
 create or replace function postern_private.prepare_mail(mail_id uuid, secret bytea, code_digest bytea) returns jsonb
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
   mail postern_private.mail;
   token postern_private.tokens;
@@ -76,7 +76,7 @@ begin
 end $$;
 
 create or replace function postern_private.record_mail_outcome(mail_id uuid, status text, error text) returns void
-language sql security definer set search_path = '' as $$
+language sql security definer set search_path = pg_catalog, pg_temp as $$
   update postern_private.mail m
   set status = record_mail_outcome.status,
     last_error = error,
@@ -93,7 +93,7 @@ language sql as $$
 $$;
 
 create or replace function postern_private.app_mail_languages() returns text[]
-language sql stable security definer set search_path = '' as $$
+language sql stable security definer set search_path = pg_catalog, pg_temp as $$
   select array(
     select distinct split_part(t.filename, '.', 2) from postern_private.mail_templates t where t.filename like '%.txt'
   );

@@ -183,14 +183,14 @@ create or replace function postern_private.oauth_authorize(
   hinted_subject text default null,
   decision jsonb default null
 ) returns jsonb
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
   client postern_private.oauth_clients := postern_private.find_client(parameters ->> 'client_id');
-  scopes text[] := postern_private.known_scopes(postern_private.split_words(parameters ->> 'scope'));
-  prompts text[] := postern_private.split_words(parameters ->> 'prompt');
-  caller jsonb;
-  caller_id uuid;
-  obstacle jsonb;
+  scopes pg_catalog.text[] := postern_private.known_scopes(postern_private.split_words(parameters ->> 'scope'));
+  prompts pg_catalog.text[] := postern_private.split_words(parameters ->> 'prompt');
+  caller pg_catalog.jsonb;
+  caller_id pg_catalog.uuid;
+  obstacle pg_catalog.jsonb;
 begin
   if client.id is null then
     perform postern_private.fail('invalid_request', 'client_id is missing, or names no client.');

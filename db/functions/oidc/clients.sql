@@ -57,7 +57,7 @@ end $$;
 
 create or replace function postern_public.list_oauth_clients(organization_id uuid default null)
 returns setof postern_public.oauth_client
-language plpgsql stable security definer set search_path = '' as $$
+language plpgsql stable security definer set search_path = pg_catalog, pg_temp as $$
 begin
   if organization_id is null then
     perform postern_private.require_superadmin();
@@ -83,11 +83,11 @@ create or replace function postern_public.create_oauth_client(
   post_logout_redirect_uris text[] default null,
   roles text[] default null
 ) returns postern_public.oauth_client
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
   client postern_private.oauth_clients;
-  machine_id uuid;
-  secret text;
+  machine_id pg_catalog.uuid;
+  secret pg_catalog.text;
 begin
   perform postern_private.authorize_client_change(organization_id);
   app_name := postern_private.require_text('app_name', app_name, 200);
@@ -138,7 +138,7 @@ create or replace function postern_public.update_oauth_client(
   post_logout_redirect_uris text[] default null,
   is_first_party boolean default null
 ) returns postern_public.oauth_client
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 #variable_conflict use_variable
 declare
   before postern_private.oauth_clients := postern_private.lock_manageable_client(client_id, organization_id);
@@ -178,11 +178,11 @@ create or replace function postern_public.rotate_oauth_client_secret(
   organization_id uuid default null,
   grace_seconds integer default null
 ) returns postern_public.oauth_client
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
   client postern_private.oauth_clients := postern_private.lock_manageable_client(client_id, organization_id);
   grace integer := postern_private.require_between('grace_seconds', coalesce(grace_seconds, 0), 0, 604800);
-  secret text := 'psc_' || postern_private.random_secret();
+  secret pg_catalog.text := 'psc_' || postern_private.random_secret();
 begin
   if client.secret_hash is null then
     perform postern_private.fail('conflict', 'A spa or native client has no secret.');
@@ -211,7 +211,7 @@ comment on function postern_public.rotate_oauth_client_secret is
 
 create or replace function postern_public.delete_oauth_client(client_id uuid, organization_id uuid default null)
 returns void
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
   client postern_private.oauth_clients := postern_private.lock_manageable_client(client_id, organization_id);
 begin

@@ -33,9 +33,9 @@ begin
 end $$;
 
 create or replace function postern_public.my_connected_apps() returns setof postern_public.connected_app
-language plpgsql stable security definer set search_path = '' as $$
+language plpgsql stable security definer set search_path = pg_catalog, pg_temp as $$
 declare
-  caller_id uuid := postern_private.require_own_session();
+  caller_id pg_catalog.uuid := postern_private.require_own_session();
 begin
   return query
   select client.id, client.app_name, consent.scopes, consent.created_at
@@ -48,9 +48,9 @@ end $$;
 comment on function postern_public.my_connected_apps is 'The apps that you have signed in to, newest first.';
 
 create or replace function postern_public.disconnect_app(client_id uuid) returns void
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
-  caller_id uuid := postern_private.require_own_session();
+  caller_id pg_catalog.uuid := postern_private.require_own_session();
 begin
   delete from postern_private.oauth_consents c where c.principal_id = caller_id and c.client_id = disconnect_app.client_id;
 

@@ -7,10 +7,10 @@ create or replace function postern_private.oauth_end_session(
   credential text,
   is_confirmed boolean
 ) returns boolean
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
   client postern_private.oauth_clients := postern_private.find_client(client_id);
-  browser_session_id uuid;
+  browser_session_id pg_catalog.uuid;
 begin
   if client_id is not null and client.id is null then
     perform postern_private.fail('invalid_request', 'client_id names no client.');

@@ -1,11 +1,11 @@
 -- A client learns of its own tokens only. Any other looks like one that does not exist.
 create or replace function postern_private.oauth_introspect(parameters jsonb) returns jsonb
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
   client postern_private.oauth_clients := postern_private.authenticate_client(parameters);
-  token text := postern_private.required_parameter(parameters, 'token');
-  held record;
-  caller jsonb;
+  token pg_catalog.text := postern_private.required_parameter(parameters, 'token');
+  held pg_catalog.record;
+  caller pg_catalog.jsonb;
 begin
   if client.secret_hash is null then
     perform postern_private.fail('invalid_client', 'Introspection needs a client that has a secret.');
@@ -47,10 +47,10 @@ end $$;
 
 -- A refresh token takes its whole session along. An access token goes alone.
 create or replace function postern_private.oauth_revoke(parameters jsonb) returns void
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
   client postern_private.oauth_clients := postern_private.authenticate_client(parameters);
-  wanted bytea := postern_private.digest(postern_private.required_parameter(parameters, 'token'));
+  wanted pg_catalog.bytea := postern_private.digest(postern_private.required_parameter(parameters, 'token'));
 begin
   delete from postern_private.credentials c where c.hash = wanted and c.oauth_client_id = client.id;
 

@@ -125,10 +125,10 @@ end $$;
 
 -- The token response, with id_claims for the server to sign in place of id_token.
 create or replace function postern_private.oauth_token(parameters jsonb) returns jsonb
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
   client postern_private.oauth_clients := postern_private.authenticate_client(parameters);
-  grant_type text := postern_private.required_parameter(parameters, 'grant_type');
+  grant_type pg_catalog.text := postern_private.required_parameter(parameters, 'grant_type');
 begin
   if grant_type not in ('authorization_code', 'refresh_token', 'client_credentials') then
     perform postern_private.fail('unsupported_grant_type');

@@ -17,10 +17,10 @@ language sql stable as $$
 $$;
 
 create or replace function postern_private.oauth_userinfo(access_token text) returns jsonb
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
-  scopes text[] := (select c.oauth_scopes from postern_private.credentials c where c.hash = postern_private.digest(access_token));
-  caller jsonb;
+  scopes pg_catalog.text[] := (select c.oauth_scopes from postern_private.credentials c where c.hash = postern_private.digest(access_token));
+  caller pg_catalog.jsonb;
 begin
   if scopes is null then
     perform postern_private.fail('unauthorized', 'This is not an access token of an app.');

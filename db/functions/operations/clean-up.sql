@@ -32,14 +32,14 @@ values
   $$);
 
 create or replace function postern_private.list_expiring_tables() returns setof text
-language sql stable security definer set search_path = '' as $$
+language sql stable security definer set search_path = pg_catalog, pg_temp as $$
   select e.table_name from postern_private.expiring_rows e;
 $$;
 
 -- Removes up to this many of a table's expired rows, and returns whether there may be more.
 -- It takes one table at a time and skips rows that are in use, to stay out of the requests' way.
 create or replace function postern_private.remove_expired_rows(table_name text, maximum integer) returns boolean
-language plpgsql security definer set search_path = '' set lock_timeout = '500ms' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp set lock_timeout = '500ms' as $$
 declare
   kind postern_private.expiring_rows;
   removed integer;
@@ -58,7 +58,7 @@ end $$;
 
 -- A job that is out of attempts stays a day, for its error to be read. A mail whose last attempt died has failed.
 create or replace function postern_private.remove_exhausted_jobs() returns void
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 begin
   perform postern_private.record_mail_outcome(m.id, 'failed', coalesce(j.last_error, 'The worker stopped.'))
   from postern_jobs._private_jobs j

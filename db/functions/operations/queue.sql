@@ -27,7 +27,7 @@ end $$;
 
 -- For metrics and `postern doctor`. It holds counts only, since the server's login may ask too.
 create or replace function postern_private.queue_status() returns jsonb
-language sql stable security definer set search_path = '' as $$
+language sql stable security definer set search_path = pg_catalog, pg_temp as $$
   select jsonb_build_object(
     'jobs', jsonb_build_object(
       'due', count(*) filter (where j.is_available and j.run_at <= now()),

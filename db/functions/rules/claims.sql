@@ -1,8 +1,8 @@
 -- Where the two disagree, the platform's claims win over the organization's.
 create or replace function postern_private.caller_claims() returns jsonb
-language plpgsql stable security definer parallel restricted set search_path = '' as $$
+language plpgsql stable security definer parallel restricted set search_path = pg_catalog, pg_temp as $$
 declare
-  context jsonb := postern_private.context();
+  context pg_catalog.jsonb := postern_private.context();
 begin
   return (
     select jsonb_object_agg(claim.key, claim.value order by c.organization_id nulls last)
@@ -38,7 +38,7 @@ end $$;
 comment on function postern.set_claims is 'Replaces what rules read as auth.claims, in one organization or in all.';
 
 create or replace function postern_public.set_member_claims(principal_id uuid, claims jsonb) returns jsonb
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 begin
   if principal_id = postern_private.require_principal() then
     perform postern_private.fail('forbidden', 'You cannot set your own claims.');

@@ -150,7 +150,7 @@ create or replace function postern_private.add_table_rule(
   tree jsonb,
   name text
 ) returns text
-language plpgsql set search_path = '' as $$
+language plpgsql set search_path = pg_catalog, pg_temp as $$
 declare
   rule postern_private.rules;
 begin
@@ -202,7 +202,7 @@ $$;
 comment on function postern.deny is 'Refuses the actions unless the rule is false, whatever allows them. Returns its name.';
 
 create or replace function postern.drop_rule(table_name regclass, name text) returns void
-language plpgsql set search_path = '' as $$
+language plpgsql set search_path = pg_catalog, pg_temp as $$
 begin
   perform postern_private.begin_change(table_name);
   delete from postern_private.rules r where r.table_id = table_name and r.name = drop_rule.name;
@@ -220,7 +220,7 @@ end $$;
 comment on function postern.drop_rule is 'Removes one rule, field rule, default or policy node from a table.';
 
 create or replace function postern.drop_rules(table_name regclass) returns void
-language plpgsql set search_path = '' as $$
+language plpgsql set search_path = pg_catalog, pg_temp as $$
 begin
   perform postern_private.begin_change(table_name);
   delete from postern_private.rules r where r.table_id = table_name;
@@ -233,7 +233,7 @@ create or replace function postern.protect(
   table_name regclass, tenant_column text default null, global_rows boolean default false
 )
 returns void
-language plpgsql set search_path = '' as $$
+language plpgsql set search_path = pg_catalog, pg_temp as $$
 begin
   if not exists (
     select from pg_class c

@@ -2,7 +2,7 @@
 -- so it holds for every client. A migrate that replaces the function puts it back.
 
 create or replace function postern_private.function_signature(function_id oid) returns text
-language sql stable set search_path = '' as $$
+language sql stable set search_path = pg_catalog, pg_temp as $$
   select function_id::regprocedure::text;
 $$;
 
@@ -61,9 +61,9 @@ $$;
 
 -- The arguments are a record. They become JSON here, where the client cannot have floats rounded on the way.
 create or replace function postern.guard_call(signature text, arguments anyelement) returns void
-language plpgsql stable security definer set search_path = '' set extra_float_digits = 3 as $$
+language plpgsql stable security definer set search_path = pg_catalog, pg_temp set extra_float_digits = 3 as $$
 declare
-  check_sql text := (
+  check_sql pg_catalog.text := (
     select f.check_sql from postern_private.protected_functions f where f.signature = guard_call.signature
   );
   is_allowed boolean;
@@ -81,7 +81,7 @@ end $$;
 comment on function postern.guard_call is 'Raises unless a function''s rules allow the call. allow_function puts it in place.';
 
 create or replace function postern_private.is_guarded(signature text) returns boolean
-language sql stable set search_path = '' as $$
+language sql stable set search_path = pg_catalog, pg_temp as $$
   select strpos(
     pg_get_functiondef(postern_private.signature_id(signature)), format('postern.guard_call(%L', signature)
   ) > 0;
@@ -161,7 +161,7 @@ begin
 end $$;
 
 create or replace function postern_private.install_function_guards() returns void
-language plpgsql set search_path = '' as $$
+language plpgsql set search_path = pg_catalog, pg_temp as $$
 declare
   gone text;
 begin
@@ -184,7 +184,7 @@ end $$;
 
 create or replace function postern_private.add_function_rule(function_id oid, effect text, source text, name text)
 returns text
-language plpgsql set search_path = '' as $$
+language plpgsql set search_path = pg_catalog, pg_temp as $$
 declare
   rule postern_private.rules;
 begin

@@ -31,10 +31,10 @@ $$;
 
 -- Tells nothing about a row that the caller may not look up, not even its primary key.
 create or replace function postern.look_up(table_name regclass, key anycompatible) returns jsonb
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
   protected postern_private.protected_tables := postern_private.require_protected(table_name);
-  primary_key jsonb := postern_private.judge_row(
+  primary_key pg_catalog.jsonb := postern_private.judge_row(
     protected,
     postern_private.stored_row_sql(protected, to_jsonb(key)),
     format(
@@ -59,11 +59,11 @@ comment on function postern.look_up is
 
 -- Volatile, so that a RETURNING clause can use it to read the row that was just written.
 create or replace function postern.detail(table_type anyelement, key anycompatible) returns setof anyelement
-language plpgsql rows 1 set search_path = '' as $$
+language plpgsql rows 1 set search_path = pg_catalog, pg_temp as $$
 declare
-  earlier_lookup text := coalesce(current_setting('postern.lookup', true), '');
-  target pg_class := (select c from pg_class c where c.reltype = pg_typeof(table_type));
-  primary_key jsonb := postern.look_up(target.oid, key);
+  earlier_lookup pg_catalog.text := coalesce(current_setting('postern.lookup', true), '');
+  target pg_catalog.pg_class := (select c from pg_class c where c.reltype = pg_typeof(table_type));
+  primary_key pg_catalog.jsonb := postern.look_up(target.oid, key);
 begin
   if primary_key is not null then
     return query execute format(
@@ -106,7 +106,7 @@ end $$;
 
 -- What the GraphQL schema must know of each protected table.
 create or replace function postern_private.table_surfaces() returns jsonb
-language sql stable security definer set search_path = '' as $$
+language sql stable security definer set search_path = pg_catalog, pg_temp as $$
   select coalesce(jsonb_object_agg(
     postern_private.lookup_name(t.table_id),
     jsonb_build_object(

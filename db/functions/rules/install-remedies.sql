@@ -3,10 +3,10 @@
 
 -- Whether the client's statement is one plain insert into this table, with a clause that matches.
 create or replace function postern_private.is_insert_with(table_id regclass, clause text) returns boolean
-language plpgsql stable security definer parallel restricted set search_path = '' as $$
+language plpgsql stable security definer parallel restricted set search_path = pg_catalog, pg_temp as $$
 declare
-  statement text := current_query();
-  target text := (regexp_match(left(statement, 300), '^\s*insert\s+into\s+([^\s(]+)', 'i'))[1];
+  statement pg_catalog.text := current_query();
+  target pg_catalog.text := (regexp_match(left(statement, 300), '^\s*insert\s+into\s+([^\s(]+)', 'i'))[1];
 begin
   if target is null or pg_trigger_depth() > 0 or statement !~* clause
     or replace(target, '"', '') not in (replace(table_id::text, '"', ''), postern_private.table_name(table_id))
@@ -21,7 +21,7 @@ end $$;
 
 -- Raises, unless a hand-written policy may yet let the statement pass. Then it returns the neutral answer.
 create or replace function postern_private.refuse_with_remedy(table_id regclass, trap text) returns boolean
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 begin
   if exists (
     select from pg_policy p

@@ -13,7 +13,7 @@ language plpgsql as $$
 begin
   function_name := coalesce(function_name, postern_private.compiled_name(table_id, body));
   execute format(
-    'create or replace function %s() returns trigger language plpgsql security definer set search_path = '''' as %L',
+    'create or replace function %s() returns trigger language plpgsql security definer set search_path = pg_catalog, pg_temp as %L',
     function_name,
     format('begin %s; return new; end', body)
   );

@@ -69,7 +69,7 @@ end $$;
 
 -- Everything that enforces a table's rules, as Postgres has it now.
 create or replace function postern_private.table_digest(table_id regclass) returns text
-language sql stable set search_path = '' set timezone = 'UTC' set datestyle = 'ISO' as $$
+language sql stable set search_path = pg_catalog, pg_temp set timezone = 'UTC' set datestyle = 'ISO' as $$
   select md5(string_agg(part, ' ' order by part collate "C"))
   from (
     select concat(
@@ -208,7 +208,7 @@ language sql as $$
 $$;
 
 create or replace function postern_private.install_rules() returns void
-language plpgsql set search_path = '' set client_min_messages = warning as $$
+language plpgsql set search_path = pg_catalog, pg_temp set client_min_messages = warning as $$
 declare
   protected postern_private.protected_tables;
 begin
@@ -225,7 +225,7 @@ begin
 end $$;
 
 create or replace function postern.refresh_rules() returns void
-language plpgsql set search_path = '' as $$
+language plpgsql set search_path = pg_catalog, pg_temp as $$
 begin
   perform pg_advisory_xact_lock(hashtextextended('postern rules', 0));
   update postern_private.protected_tables set is_stale = true, source_digest = null;
@@ -236,7 +236,7 @@ end $$;
 comment on function postern.refresh_rules is 'Compiles every rule again, which ends a suspension and undoes drift.';
 
 create or replace function postern.suspend_rules() returns void
-language plpgsql set search_path = '' as $$
+language plpgsql set search_path = pg_catalog, pg_temp as $$
 declare
   protected postern_private.protected_tables;
 begin

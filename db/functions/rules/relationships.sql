@@ -2,7 +2,7 @@ select postern.define_permission('relationships.manage', 'See, add and remove th
 
 -- An edge grants access, so each is recorded, whoever writes it. Those that go with their organization are not.
 create or replace function postern_private.audit_relationship() returns trigger
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 begin
   if tg_op <> 'INSERT' and exists (select from postern_public.organizations o where o.id = old.organization_id) then
     perform postern_private.audit(

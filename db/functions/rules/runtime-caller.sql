@@ -7,9 +7,9 @@ from (values
 ) as settings (name, description);
 
 create or replace function postern_private.is_admitted() returns boolean
-language plpgsql stable security definer parallel restricted set search_path = '' as $$
+language plpgsql stable security definer parallel restricted set search_path = pg_catalog, pg_temp as $$
 declare
-  context jsonb := postern_private.context();
+  context pg_catalog.jsonb := postern_private.context();
 begin
   if context ? 'principal_id' then
     return not context ? 'is_confined';
@@ -20,13 +20,13 @@ begin
 end $$;
 
 create or replace function postern_private.context_list(key text) returns text[]
-language plpgsql stable security definer parallel restricted set search_path = '' as $$
+language plpgsql stable security definer parallel restricted set search_path = pg_catalog, pg_temp as $$
 begin
   return array(select jsonb_array_elements_text(postern_private.context() -> key));
 end $$;
 
 create or replace function postern_private.caller_organization_slug() returns text
-language plpgsql stable security definer parallel restricted set search_path = '' as $$
+language plpgsql stable security definer parallel restricted set search_path = pg_catalog, pg_temp as $$
 begin
   return (select o.slug from postern_public.organizations o where o.id = (select postern.organization_id()));
 end $$;
@@ -34,11 +34,11 @@ end $$;
 -- The caller's organizations or groups, where they hold all of the permissions and any of the roles.
 -- Everyone owns a personal organization that has their own id, within what their credential may do.
 create or replace function postern_private.member_entity_ids(kind text, permissions text[], roles text[]) returns uuid[]
-language plpgsql stable security definer parallel restricted set search_path = '' as $$
+language plpgsql stable security definer parallel restricted set search_path = pg_catalog, pg_temp as $$
 declare
-  context jsonb := postern_private.context();
-  caller_id uuid := context ->> 'principal_id';
-  ids uuid[] := array(
+  context pg_catalog.jsonb := postern_private.context();
+  caller_id pg_catalog.uuid := context ->> 'principal_id';
+  ids pg_catalog.uuid[] := array(
     select r.organization_id
     from postern_private.caller_rights r
     where r.permissions @> member_entity_ids.permissions
@@ -63,9 +63,9 @@ end $$;
 
 -- The caller, and everyone who shares one of those organizations or groups.
 create or replace function postern_private.peer_ids(kind text, permissions text[], roles text[]) returns setof uuid
-language plpgsql stable security definer parallel restricted set search_path = '' as $$
+language plpgsql stable security definer parallel restricted set search_path = pg_catalog, pg_temp as $$
 declare
-  ids uuid[] := postern_private.member_entity_ids(kind, permissions, roles);
+  ids pg_catalog.uuid[] := postern_private.member_entity_ids(kind, permissions, roles);
 begin
   return query
   select m.principal_id from postern_public.memberships m where kind = 'organization' and m.organization_id = any (ids)
@@ -78,7 +78,7 @@ end $$;
 -- The caller's reports, or their managers, in each of their organizations.
 create or replace function postern_private.hierarchy(goes_down boolean, max_depth integer)
 returns table (organization_id uuid, principal_id uuid)
-language sql stable security definer parallel restricted set search_path = '' as $$
+language sql stable security definer parallel restricted set search_path = pg_catalog, pg_temp as $$
   with recursive walk (organization_id, principal_id, depth) as (
     select r.organization_id, r.principal_id, 0 from postern_private.caller_rights r
     union
@@ -103,12 +103,12 @@ create or replace function postern_private.related_ids(
   follows_outgoing boolean,
   follows_incoming boolean
 ) returns uuid[]
-language plpgsql stable strict security definer parallel restricted set search_path = '' as $$
+language plpgsql stable strict security definer parallel restricted set search_path = pg_catalog, pg_temp as $$
 declare
-  tenant_id uuid := postern.organization_id();
-  frontier uuid[] := array[start_id];
-  seen uuid[] := frontier;
-  reached uuid[] := '{}';
+  tenant_id pg_catalog.uuid := postern.organization_id();
+  frontier pg_catalog.uuid[] := array[start_id];
+  seen pg_catalog.uuid[] := frontier;
+  reached pg_catalog.uuid[] := '{}';
 begin
   for depth in 1 .. max_depth loop
     frontier := array(

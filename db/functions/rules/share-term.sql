@@ -5,9 +5,9 @@ select postern_private.define_rule_function('sharedWithMe', 0, 0, 'compile_share
 
 -- {key, organization_id} when the caller is a guest on this table, or else null.
 create or replace function postern_private.guest_share(table_id regclass) returns jsonb
-language plpgsql stable security definer parallel restricted set search_path = '' as $$
+language plpgsql stable security definer parallel restricted set search_path = pg_catalog, pg_temp as $$
 declare
-  share jsonb := postern_private.context() -> 'share';
+  share pg_catalog.jsonb := postern_private.context() -> 'share';
 begin
   return case when (share ->> 'table_id')::oid = table_id then share end;
 end $$;

@@ -1,7 +1,7 @@
 create or replace function postern.can(
   table_name regclass, action text, key anycompatible default null::text, changes jsonb default null
 ) returns boolean
-language plpgsql stable security definer set search_path = '' as $$
+language plpgsql stable security definer set search_path = pg_catalog, pg_temp as $$
 declare
   protected postern_private.protected_tables;
 begin
@@ -23,7 +23,7 @@ comment on function postern.can is
   'Whether the caller may act on the row with this key, or create one with these values. A hidden row is like a missing one.';
 
 create or replace function postern_private.find_protected(table_name text) returns regclass
-language sql stable set search_path = '' as $$
+language sql stable set search_path = pg_catalog, pg_temp as $$
   select min(t.table_id::oid)
   from postern_private.protected_tables t
   where btrim(find_protected.table_name)
@@ -33,9 +33,9 @@ $$;
 
 create or replace function postern_public.can("table" text, action text, key text default null, changes jsonb default null)
 returns boolean
-language plpgsql stable security definer set search_path = '' as $$
+language plpgsql stable security definer set search_path = pg_catalog, pg_temp as $$
 declare
-  table_id regclass := postern_private.find_protected("table");
+  table_id pg_catalog.regclass := postern_private.find_protected("table");
 begin
   if btrim("table") in ('content_nodes', 'postern_public.content_nodes') and table_id is null then
     table_id := 'postern_public.content_nodes';

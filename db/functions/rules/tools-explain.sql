@@ -57,12 +57,12 @@ create or replace function postern.explain(
   decided_by text,
   span integer[]
 )
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
-  tenant_id uuid := postern_private.inspect(table_name, action, to_jsonb(key), organization_id);
-  own_context text := coalesce(current_setting('postern.context', true), '');
-  own_visit text := coalesce(current_setting('postern.visited_organization_id', true), '');
-  refusal text;
+  tenant_id pg_catalog.uuid := postern_private.inspect(table_name, action, to_jsonb(key), organization_id);
+  own_context pg_catalog.text := coalesce(current_setting('postern.context', true), '');
+  own_visit pg_catalog.text := coalesce(current_setting('postern.visited_organization_id', true), '');
+  refusal pg_catalog.text;
 begin
   perform postern_private.require_inspectable_principal(principal_id);
   refusal := postern_private.assume_principal(principal_id, tenant_id);
@@ -86,15 +86,15 @@ comment on function postern.explain is
 
 create or replace function postern.who_can(table_name regclass, action text, key anycompatible)
 returns table (principal_id uuid, kind text, display_name text, email text, organization_id uuid)
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
-  tenant_id uuid := postern_private.inspect(table_name, action, to_jsonb(key), null);
-  own_context text := coalesce(current_setting('postern.context', true), '');
+  tenant_id pg_catalog.uuid := postern_private.inspect(table_name, action, to_jsonb(key), null);
+  own_context pg_catalog.text := coalesce(current_setting('postern.context', true), '');
   is_node boolean := postern_private.is_content(table_name);
   protected postern_private.protected_tables;
-  row_sql text;
-  verdict_sql text;
-  last_allowed_id uuid;
+  row_sql pg_catalog.text;
+  verdict_sql pg_catalog.text;
+  last_allowed_id pg_catalog.uuid;
 begin
   if not is_node then
     protected := postern_private.require_protected(table_name);
@@ -139,7 +139,7 @@ create or replace function postern.rules(table_name regclass default null)
 returns table (
   target text, column_name text, name text, effect text, actions text, rule text, sql text, is_from_files boolean
 )
-language plpgsql stable security definer set search_path = '' as $$
+language plpgsql stable security definer set search_path = pg_catalog, pg_temp as $$
 begin
   perform postern_private.inspected_organization_id();
 

@@ -101,11 +101,61 @@ where array_to_string(v.reloptions, ' ') ~* 'security_invoker=(t|on|1|y)'
   and v.oid not in (select postern_private.masked_views(t.table_id))
 group by v.oid, t.table_id;
 
+-- Postgres searches the temporary schema first, unless the path names it.
 create or replace view postern_private.lint_unpinned_search_path as
-select 'error' as level, f.object, 'It runs with its owner''s rights and its caller''s search_path.' as message,
-  format('alter routine %s set search_path = '''';', f.object) as remedy
+select 'error' as level, f.object,
+  case
+    when path is null then 'It runs with its owner''s rights and its caller''s search_path.'
+    else 'It runs with its owner''s rights, and finds its caller''s temporary tables and types before its own.'
+  end as message,
+  format(
+    'alter routine %s set search_path = %s, pg_temp;',
+    f.object,
+    coalesce(nullif(array_to_string(string_to_array(regexp_replace(path, '""|\mpg_temp\M', '', 'g'), ', ', ''), ', '), ''), 'pg_catalog')
+  ) as remedy
 from postern_private.app_definer_functions f
-where not exists (select from unnest(f.proconfig) as setting where setting ^@ 'search_path=');
+left join lateral (
+  select substr(setting, length('search_path=') + 1) from unnest(f.proconfig) as setting where setting ^@ 'search_path='
+) as pinned (path) on true
+where path is null or path !~ '\mpg_temp$';
+
+-- A caller who may execute a PL/pgSQL function can have it compiled under their own search_path, whatever it sets.
+-- Its variables then keep the types that were found there. Those that SQL's grammar names are never looked up.
+create or replace view postern_private.lint_unqualified_variable_type as
+with callable as materialized (
+  select p.oid, p.proname, regexp_replace(lower(p.prosrc), $re$--[^\n]*|'[^']*'$re$, ' ', 'g') as source
+  from pg_proc p
+  join postern_private.app_schemas s on s.oid = p.pronamespace
+  join pg_language l on l.oid = p.prolang and l.lanname = 'plpgsql'
+  where p.prorettype <> 'trigger'::regtype
+    and has_function_privilege('postern_app', p.oid, 'execute')
+    and has_database_privilege('postern_app', current_database(), 'temporary')
+),
+definers as materialized (select f.oid, f.body from postern_private.app_definer_functions f),
+run_as_owner as (
+  select *
+  from callable c
+  where exists (select from definers d where d.oid = c.oid or strpos(d.body, c.proname || '(') > 0)
+    or c.oid in (select postern_private.signature_id(f.signature) from postern_private.rule_functions f)
+)
+select 'warning' as level, f.oid::regprocedure::text as object,
+  format(
+    'A SQL client could put a temporary type in place of %s, and so run code with the owner''s rights.',
+    string_agg(distinct variable[1], ', ')
+  ) as message,
+  format(
+    'Name the schema of each variable''s type, as in pg_catalog.text, or: revoke temporary on database %I from public;',
+    current_database()
+  ) as remedy
+from run_as_owner f,
+  unnest((regexp_split_to_array(f.source, '\mdeclare\M'))[2:]) as block,
+  string_to_table((regexp_split_to_array(block, '\mbegin\M'))[1], ';') as declaration,
+  regexp_match(declaration, '^\s*\S+\s+(?:constant\s+|(?!constant\s))("[^"]+"|\w+\M)(?!\.)') as variable
+where variable[1] <> all (
+  '{alias,bigint,bit,boolean,char,character,cursor,decimal,double,float,int,integer,interval,no,numeric,real,scroll,
+  smallint,time,timestamp,varchar}'
+)
+group by f.oid;
 
 create or replace view postern_private.lint_always_true_write as
 select 'error' as level, p.object, 'It lets any caller write any row.' as message, 'Give the policy a condition.' as remedy
@@ -240,9 +290,9 @@ select postern_private.define_setting(
 );
 
 create or replace function postern.lint() returns table (id text, level text, object text, message text, remedy text)
-language plpgsql stable security definer set search_path = '' set jit = off as $$
+language plpgsql stable security definer set search_path = pg_catalog, pg_temp set jit = off as $$
 declare
-  check_name text;
+  check_name pg_catalog.text;
 begin
   -- Anyone can found an organization, and so become an admin.
   if not (postern_private.is_owner_session() or postern_private.is_superadmin()) then

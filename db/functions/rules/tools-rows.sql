@@ -2,7 +2,7 @@
 
 create or replace function postern.protected_tables()
 returns table (table_name text, tenant_column text, primary_key text[], readable_through text)
-language plpgsql stable security definer set search_path = '' as $$
+language plpgsql stable security definer set search_path = pg_catalog, pg_temp as $$
 begin
   perform postern_private.inspected_organization_id();
 
@@ -20,12 +20,12 @@ comment on function postern.protected_tables is
 -- It runs with the caller's rights, so it gives no row and no value that their own select would not.
 create or replace function postern.readable_rows(table_name regclass, search text default null, key text default null)
 returns table (row_key text, row_values json)
-language plpgsql set search_path = '' as $$
+language plpgsql set search_path = pg_catalog, pg_temp as $$
 declare
-  protected record;
-  key_sql text;
-  wanted jsonb;
-  condition text := 'coalesce($1, '''') = '''' or exists (
+  protected pg_catalog.record;
+  key_sql pg_catalog.text;
+  wanted pg_catalog.jsonb;
+  condition pg_catalog.text := 'coalesce($1, '''') = '''' or exists (
     select from json_each_text(to_json(candidate.*)) as cell where strpos(lower(cell.value), lower($1)) > 0
   )';
 begin

@@ -34,7 +34,7 @@ return case
 end;
 
 create or replace function postern_private.admits_caller(organization_id uuid, caller jsonb) returns boolean
-language plpgsql stable security definer set search_path = '' as $$
+language plpgsql stable security definer set search_path = pg_catalog, pg_temp as $$
 begin
   return postern_private.allows_method(organization_id, postern_private.judged_method(caller));
 end $$;

@@ -61,7 +61,7 @@ end $$;
 
 -- Machines have no second factor, and neither has a key that was made for this very organization.
 create or replace function postern_private.meets_mfa_requirement(organization_id uuid, caller jsonb) returns boolean
-language plpgsql stable security definer set search_path = '' as $$
+language plpgsql stable security definer set search_path = pg_catalog, pg_temp as $$
 begin
   if caller @> '{"mfa": true}'
     or caller ->> 'principal_kind' <> 'human'

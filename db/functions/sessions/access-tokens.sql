@@ -43,11 +43,11 @@ end $$;
 -- Other services trust a JWT by its signature, so only a session that the gate admits gets claims to sign.
 -- Any other gets an opaque token, and one that owes its second factor no refresh token either.
 create or replace function postern_private.issue_token_pair(session_id uuid) returns jsonb
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
-  caller jsonb := postern_private.preview_session(session_id);
-  step text := postern_private.step_owed(caller);
-  tokens jsonb;
+  caller pg_catalog.jsonb := postern_private.preview_session(session_id);
+  step pg_catalog.text := postern_private.step_owed(caller);
+  tokens pg_catalog.jsonb;
 begin
   if step = 'mfa_required' then
     return postern_private.opaque_access_token(session_id, 'mfa', 600, step);
@@ -66,10 +66,10 @@ end $$;
 -- The claims of an access token that stands for an API key. It opens no session, so that whatever
 -- takes a person who has signed in stays closed to it, as it is to the key.
 create or replace function postern_private.exchange_api_key(api_key text) returns jsonb
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
   key postern_private.credentials;
-  claims jsonb;
+  claims pg_catalog.jsonb;
 begin
   select * into key from postern_private.credentials c where c.hash = postern_private.digest(api_key) and c.kind = 'api_key';
 
@@ -86,7 +86,7 @@ begin
 end $$;
 
 create or replace function postern_private.store_key_token(api_key text, hash bytea, expires_at timestamptz) returns void
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 begin
   insert into postern_private.credentials (hash, kind, principal_id, api_key_id, organization_id, permissions, expires_at)
   select store_key_token.hash, 'access', key.principal_id, key.api_key_id, key.organization_id, key.permissions,

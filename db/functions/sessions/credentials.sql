@@ -4,7 +4,7 @@ create or replace function postern_private.store_credential(
   hash bytea,
   expires_at timestamptz default 'infinity'
 ) returns void
-language sql security definer set search_path = '' as $$
+language sql security definer set search_path = pg_catalog, pg_temp as $$
   insert into postern_private.credentials (hash, kind, principal_id, session_id, expires_at)
   select store_credential.hash, store_credential.kind, s.principal_id, s.id, least(store_credential.expires_at, s.expires_at)
   from postern_private.sessions s
@@ -23,7 +23,7 @@ end $$;
 
 -- The cookie that this one replaces could never be signed out again, so its session ends here.
 create or replace function postern_private.issue_cookie(session_id uuid, replaced_cookie text) returns jsonb
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
   session postern_private.sessions := (select s from postern_private.sessions s where s.id = session_id);
 begin

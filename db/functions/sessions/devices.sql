@@ -32,9 +32,9 @@ begin
 end $$;
 
 create or replace function postern_public.my_sessions() returns setof postern_public.device_session
-language plpgsql stable security definer set search_path = '' as $$
+language plpgsql stable security definer set search_path = pg_catalog, pg_temp as $$
 declare
-  caller_id uuid := postern_private.require_own_session();
+  caller_id pg_catalog.uuid := postern_private.require_own_session();
 begin
   return query
   select s.id, s.method, host(s.client_address), s.user_agent, s.created_at, s.expires_at, s.id = postern.session_id()
@@ -46,9 +46,9 @@ end $$;
 comment on function postern_public.my_sessions is 'Where you are signed in, newest first.';
 
 create or replace function postern_public.revoke_session(session_id uuid) returns void
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
-  caller_id uuid := postern_private.require_own_session();
+  caller_id pg_catalog.uuid := postern_private.require_own_session();
 begin
   -- Someone else's session must look like one that does not exist.
   if not exists (select from postern_private.sessions s where s.id = session_id and s.principal_id = caller_id) then

@@ -65,6 +65,6 @@ language sql as $$
 $$;
 
 create or replace function postern_private.refresh_session(refresh_token text) returns jsonb
-language sql security definer set search_path = '' as $$
+language sql security definer set search_path = pg_catalog, pg_temp as $$
   select postern_private.spend_refresh_token(refresh_token, 'postern');
 $$;

@@ -36,9 +36,9 @@ end $$;
 -- It skips the gate: someone who is blocked, or has not accepted the terms, can still sign out.
 -- A refresh token will do as well, for an app whose access token has expired.
 create or replace function postern_private.sign_out(credential text) returns void
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
-  wanted bytea := postern_private.digest(credential);
+  wanted pg_catalog.bytea := postern_private.digest(credential);
 begin
   perform postern_private.end_session(
     coalesce(

@@ -11,7 +11,7 @@ create or replace function postern_private.list_signing_keys() returns table (
   state text,
   is_due boolean
 )
-language sql stable security definer set search_path = '' as $$
+language sql stable security definer set search_path = pg_catalog, pg_temp as $$
   select k.id, k.public_jwk, k.encrypted_private_key, k.signs_from,
     case
       when k.signs_from > statement_timestamp() then 'waiting'
@@ -36,7 +36,7 @@ create or replace function postern_private.offer_signing_key(
   encrypted_private_key bytea,
   keys_seen integer
 ) returns void
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 begin
   perform postern_private.lock_signing_keys();
 
@@ -55,9 +55,9 @@ create or replace function postern_private.replace_signing_key(
   public_jwk jsonb,
   encrypted_private_key bytea
 ) returns boolean
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
-  handover timestamptz := now() + interval '10 minutes';
+  handover pg_catalog.timestamptz := now() + interval '10 minutes';
 begin
   perform postern_private.lock_signing_keys();
   update postern_private.signing_keys k set signs_until = handover where k.id = old_id and k.signs_until is null;
@@ -85,7 +85,7 @@ begin
 end $$;
 
 create or replace function postern_private.drop_retired_signing_keys() returns void
-language sql security definer set search_path = '' as $$
+language sql security definer set search_path = pg_catalog, pg_temp as $$
   delete from postern_private.signing_keys k
   where k.signs_until is not null and k.id not in (select published.id from postern_private.list_signing_keys() published);
 $$;

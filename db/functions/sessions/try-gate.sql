@@ -39,7 +39,7 @@ return case
 end;
 
 create or replace function postern_private.next_sign_in_step(credential text) returns text
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 begin
   return postern_private.step_owed(postern_private.try_gate(credential));
 end $$;

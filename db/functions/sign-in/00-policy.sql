@@ -11,7 +11,7 @@ language sql stable as $$
 $$;
 
 create or replace function postern_public.sign_in_policy(organization_id uuid) returns postern_public.sign_in_rules
-language plpgsql stable security definer set search_path = '' as $$
+language plpgsql stable security definer set search_path = pg_catalog, pg_temp as $$
 begin
   perform postern_private.authorize(organization_id, 'organizations.update');
   return postern_private.sign_in_policy_of(organization_id);
@@ -49,9 +49,9 @@ create or replace function postern_public.update_sign_in_policy(
   password_requires_digit boolean default null,
   password_requires_special boolean default null
 ) returns postern_public.sign_in_rules
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
-  caller jsonb := postern_private.authorize_change(organization_id, 'organizations.update');
+  caller pg_catalog.jsonb := postern_private.authorize_change(organization_id, 'organizations.update');
   before postern_private.sign_in_policies := postern_private.sign_in_policy_of(organization_id);
   after postern_private.sign_in_policies := before;
 begin
@@ -87,6 +87,6 @@ comment on function postern_public.update_sign_in_policy is
 
 -- Which of the server's methods the sign-in page offers.
 create or replace function postern_private.offered_methods(organization_id uuid, methods text[]) returns text[]
-language sql stable security definer set search_path = '' as $$
+language sql stable security definer set search_path = pg_catalog, pg_temp as $$
   select array(select method from unnest(methods) as method where postern_private.allows_method(organization_id, method));
 $$;

@@ -19,7 +19,7 @@ language sql stable as $$
 $$;
 
 create or replace function postern_public.my_emails() returns setof postern_public.account_email
-language plpgsql stable security definer set search_path = '' as $$
+language plpgsql stable security definer set search_path = pg_catalog, pg_temp as $$
 begin
   return query select * from postern_private.emails_of(postern_private.require_own_session());
 end $$;
@@ -52,10 +52,10 @@ $$;
 
 -- It does not look at who else has the address, so it cannot reveal that.
 create or replace function postern_public.add_email(email text) returns postern_public.account_email
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
-  caller_id uuid := postern_private.lock_emails(postern_private.authorize_credential_change());
-  wanted text := postern_private.require_email(email);
+  caller_id pg_catalog.uuid := postern_private.lock_emails(postern_private.authorize_credential_change());
+  wanted pg_catalog.text := postern_private.require_email(email);
   added postern_public.account_email;
 begin
   select * into added from postern_private.emails_of(caller_id) e where e.address = wanted;
@@ -85,7 +85,7 @@ end $$;
 comment on function postern_public.add_email is 'Mails a link that verifies an address for your account. Call it again for a new link.';
 
 create or replace function postern_private.describe_verification_link(token text) returns jsonb
-language sql stable security definer set search_path = '' as $$
+language sql stable security definer set search_path = pg_catalog, pg_temp as $$
   select jsonb_build_object(
     'email', link.address,
     'principal_id', link.principal_id,
@@ -140,9 +140,9 @@ end $$;
 
 -- Mail can be slow, so this needs no recent sign-in. Adding the address did.
 create or replace function postern_private.verify_email(token text) returns postern_public.account_email
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
-  caller_id uuid := postern_private.require_own_session();
+  caller_id pg_catalog.uuid := postern_private.require_own_session();
   link postern_private.account_link := postern_private.require_account_link(token, 'verify_email');
   email postern_public.account_email := postern_private.confirm_address(token, caller_id);
 begin
@@ -151,11 +151,11 @@ begin
 end $$;
 
 create or replace function postern_public.make_email_primary(email_id uuid) returns postern_public.account_email
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
-  caller_id uuid := postern_private.lock_emails(postern_private.authorize_credential_change());
+  caller_id pg_catalog.uuid := postern_private.lock_emails(postern_private.authorize_credential_change());
   email postern_public.account_email := postern_private.require_own_email(caller_id, email_id);
-  old_address text := postern_private.primary_address(caller_id);
+  old_address pg_catalog.text := postern_private.primary_address(caller_id);
 begin
   if email.is_primary then
     return email;
@@ -176,9 +176,9 @@ end $$;
 comment on function postern_public.make_email_primary is 'Makes a verified address your primary one. The old one is told.';
 
 create or replace function postern_public.remove_email(email_id uuid) returns void
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
-  caller_id uuid := postern_private.lock_emails(postern_private.authorize_credential_change());
+  caller_id pg_catalog.uuid := postern_private.lock_emails(postern_private.authorize_credential_change());
   email postern_public.account_email := postern_private.require_own_email(caller_id, email_id);
 begin
   if email.is_primary then

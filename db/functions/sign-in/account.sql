@@ -1,9 +1,9 @@
 create or replace function postern_public.update_profile(display_name text default null, language text default null)
 returns postern_public.principals
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
-  caller_id uuid := postern_private.require_own_session();
-  tag text := lower(replace(postern_private.clean_text('language', language, 35), '_', '-'));
+  caller_id pg_catalog.uuid := postern_private.require_own_session();
+  tag pg_catalog.text := lower(replace(postern_private.clean_text('language', language, 35), '_', '-'));
   before postern_public.principals;
   after postern_public.principals;
 begin
@@ -34,9 +34,9 @@ comment on function postern_public.update_profile is
 
 -- For the account page, and for leading someone through another sign-in.
 create or replace function postern_private.describe_account() returns jsonb
-language plpgsql stable security definer set search_path = '' as $$
+language plpgsql stable security definer set search_path = pg_catalog, pg_temp as $$
 declare
-  caller_id uuid := postern_private.require_own_session();
+  caller_id pg_catalog.uuid := postern_private.require_own_session();
 begin
   return (
     select jsonb_build_object(

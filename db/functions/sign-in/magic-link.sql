@@ -18,10 +18,10 @@ create or replace function postern_private.request_magic_link(
   language text,
   organization_id uuid default null
 ) returns jsonb
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
-  address text := postern_private.require_email(email);
-  user_id uuid := postern_private.find_user(address, postern_private.sign_in_namespace(organization_id));
+  address pg_catalog.text := postern_private.require_email(email);
+  user_id pg_catalog.uuid := postern_private.find_user(address, postern_private.sign_in_namespace(organization_id));
   -- A client over its own limit does not get to use up the address's.
   wait integer := coalesce(
     postern_private.count_sign_in_attempt('magic link client', postern_private.client_network()),
@@ -56,7 +56,7 @@ end $$;
 
 -- For the confirm page, which names the account so that nobody is lured into someone else's.
 create or replace function postern_private.describe_magic_link(token text) returns jsonb
-language sql stable security definer set search_path = '' as $$
+language sql stable security definer set search_path = pg_catalog, pg_temp as $$
   select jsonb_build_object('email', t.subject, 'brand', postern_private.branding((t.data ->> 'organization_id')::uuid))
   from postern_private.find_token(token, 'magic_link') t
   where t.id is not null;
@@ -83,15 +83,15 @@ begin
 end $$;
 
 create or replace function postern_private.verify_magic_link(token text) returns jsonb
-language sql security definer set search_path = '' as $$
+language sql security definer set search_path = pg_catalog, pg_temp as $$
   select postern_private.finish_magic_link((postern_private.find_token(token, 'magic_link')).id);
 $$;
 
 -- The digest is keyed by POSTERN_SECRET, or a dump would give the code away in a million guesses.
 create or replace function postern_private.verify_magic_code(email text, code_digest bytea) returns jsonb
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
-  address text := postern_private.require_email(email);
+  address pg_catalog.text := postern_private.require_email(email);
   wait integer := postern_private.count_sign_in_attempt('magic code client', postern_private.client_network());
   token postern_private.tokens;
 begin

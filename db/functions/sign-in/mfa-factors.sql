@@ -32,19 +32,19 @@ begin
 end $$;
 
 create or replace function postern_private.authorize_factor_change(credential text) returns uuid
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 begin
   perform postern_private.lock_factors(credential);
   return postern_private.authorize_credential_change();
 end $$;
 
 create or replace function postern_private.describe_factors(credential text) returns jsonb
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
-  caller_id uuid := postern_private.enter_for_factors(credential);
+  caller_id pg_catalog.uuid := postern_private.enter_for_factors(credential);
   is_verified boolean := postern_private.context() ->> 'method' = 'issued'
     or exists (select from postern_private.mfa_sessions m where m.session_id = postern.session_id());
-  passkeys jsonb := (
+  passkeys pg_catalog.jsonb := (
     select coalesce(jsonb_agg(postern_private.describe_passkey(k) order by k.id), '[]')
     from postern_private.passkeys k
     where k.principal_id = caller_id

@@ -20,9 +20,9 @@ begin
 end $$;
 
 create or replace function postern_private.replace_recovery_codes(credential text) returns jsonb
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
-  caller_id uuid := postern_private.authorize_factor_change(credential);
+  caller_id pg_catalog.uuid := postern_private.authorize_factor_change(credential);
 begin
   if not postern_private.has_second_factor(caller_id) then
     perform postern_private.fail('mfa_enrollment_required');
@@ -33,9 +33,9 @@ begin
 end $$;
 
 create or replace function postern_private.use_recovery_code(credential text, code text) returns jsonb
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
-  caller_id uuid := postern_private.enter_for_factors(credential);
+  caller_id pg_catalog.uuid := postern_private.enter_for_factors(credential);
   -- A limit of its own, so that someone who guesses at the app's codes cannot shut this door too.
   wait integer := postern_private.count_attempt('recovery code', postern.session_id()::text, 10, interval '15 minutes');
 begin

@@ -6,7 +6,7 @@ language sql stable as $$
 $$;
 
 create or replace function postern_public.mfa_requirement(organization_id uuid) returns postern_public.mfa_rules
-language plpgsql stable security definer set search_path = '' as $$
+language plpgsql stable security definer set search_path = pg_catalog, pg_temp as $$
 begin
   perform postern_private.authorize(organization_id, 'organizations.update');
   return postern_private.mfa_requirement_of(organization_id);
@@ -19,7 +19,7 @@ create or replace function postern_public.update_mfa_requirement(
   require_mfa boolean default null,
   require_mfa_roles text[] default null
 ) returns postern_public.mfa_rules
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
   before postern_public.mfa_rules;
   after postern_public.mfa_rules;

@@ -1,9 +1,9 @@
 -- The secret is encrypted under POSTERN_SECRET, so the server computes codes and these decide what follows.
 
 create or replace function postern_private.begin_totp(credential text, encrypted_secret bytea) returns void
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
-  caller_id uuid := postern_private.authorize_factor_change(credential);
+  caller_id pg_catalog.uuid := postern_private.authorize_factor_change(credential);
 begin
   delete from postern_private.totp_factors t where t.principal_id = caller_id and t.confirmed_at is null;
 
@@ -17,9 +17,9 @@ begin
 end $$;
 
 create or replace function postern_private.pending_totp(credential text) returns jsonb
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
-  caller_id uuid := postern_private.lock_factors(credential);
+  caller_id pg_catalog.uuid := postern_private.lock_factors(credential);
   factor postern_private.totp_factors;
 begin
   select * into factor
@@ -46,9 +46,9 @@ $$;
 
 -- The step is the one whose code was given, or null for a wrong code.
 create or replace function postern_private.confirm_totp(credential text, step bigint) returns jsonb
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
-  caller_id uuid := postern_private.pending_totp(credential) ->> 'principal_id';
+  caller_id pg_catalog.uuid := postern_private.pending_totp(credential) ->> 'principal_id';
 begin
   if step is null then
     perform postern_private.fail('invalid_mfa_code');
@@ -59,9 +59,9 @@ begin
 end $$;
 
 create or replace function postern_private.begin_totp_check(credential text) returns jsonb
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
-  caller_id uuid := postern_private.enter_for_factors(credential);
+  caller_id pg_catalog.uuid := postern_private.enter_for_factors(credential);
   wait integer := postern_private.count_mfa_guess();
 begin
   if wait is not null then
@@ -79,9 +79,9 @@ begin
 end $$;
 
 create or replace function postern_private.finish_totp_check(credential text, step bigint) returns jsonb
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
-  caller_id uuid := postern_private.enter_for_factors(credential);
+  caller_id pg_catalog.uuid := postern_private.enter_for_factors(credential);
 begin
   -- Steps only go up, so no code works twice.
   update postern_private.totp_factors t
@@ -95,9 +95,9 @@ begin
 end $$;
 
 create or replace function postern_private.remove_totp(credential text) returns void
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
-  caller_id uuid := postern_private.authorize_factor_change(credential);
+  caller_id pg_catalog.uuid := postern_private.authorize_factor_change(credential);
 begin
   delete from postern_private.totp_factors t where t.principal_id = caller_id and t.confirmed_at is not null;
 

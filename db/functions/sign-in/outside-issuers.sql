@@ -63,7 +63,7 @@ end $$;
 comment on function postern.remove_issuer is 'Refuses an issuer''s JWTs from now on. The accounts stay.';
 
 create or replace function postern_public.outside_issuers() returns setof postern_public.outside_issuer
-language plpgsql stable security definer set search_path = '' as $$
+language plpgsql stable security definer set search_path = pg_catalog, pg_temp as $$
 begin
   perform postern_private.require_superadmin();
   return query select * from postern_private.outside_issuers i order by i.name;
@@ -80,7 +80,7 @@ create or replace function postern_public.register_issuer(
   trust_mfa boolean default false,
   subject_is_id boolean default false
 ) returns postern_public.outside_issuer
-language sql security definer set search_path = '' as $$
+language sql security definer set search_path = pg_catalog, pg_temp as $$
   select postern_private.require_superadmin(), postern_private.authorize_credential_change();
   select postern.register_issuer(name, issuer, audience, jwks_url, trust_email, trust_mfa, subject_is_id);
 $$;
@@ -88,7 +88,7 @@ $$;
 comment on function postern_public.register_issuer is 'For superadmins: accepts another service''s JWTs as bearer tokens.';
 
 create or replace function postern_public.remove_issuer(name text) returns void
-language sql security definer set search_path = '' as $$
+language sql security definer set search_path = pg_catalog, pg_temp as $$
   select postern_private.require_superadmin();
   select postern.remove_issuer(name);
 $$;

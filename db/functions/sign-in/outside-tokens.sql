@@ -1,6 +1,6 @@
 -- What to check a token against, or null when it is stored already or its issuer is not registered.
 create or replace function postern_private.issuer_to_check(issuer text, hash bytea) returns jsonb
-language sql stable security definer set search_path = '' as $$
+language sql stable security definer set search_path = pg_catalog, pg_temp as $$
   select to_jsonb(i)
   from postern_private.outside_issuers i
   where i.issuer = issuer_to_check.issuer
@@ -46,13 +46,13 @@ language sql immutable
 return claims @> '{"amr": ["mfa"]}' or claims @> '{"aal": "aal2"}' or claims @? '$.fva[1] ? (@ >= 0)';
 
 create or replace function postern_private.admit_outside_token(hash bytea, claims jsonb) returns void
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
   issuer postern_private.outside_issuers;
-  ends_at timestamptz := to_timestamp(least((claims ->> 'exp')::numeric, extract(epoch from now() + interval '30 days')));
+  ends_at pg_catalog.timestamptz := to_timestamp(least((claims ->> 'exp')::numeric, extract(epoch from now() + interval '30 days')));
   has_mfa boolean;
-  session_hash bytea;
-  user_id uuid;
+  session_hash pg_catalog.bytea;
+  user_id pg_catalog.uuid;
   session postern_private.sessions;
 begin
   -- The lock keeps a token from slipping in while its issuer is being removed.

@@ -15,11 +15,11 @@ $$;
 
 -- The purpose is register, verify, or sign_in, which has no credential.
 create or replace function postern_private.begin_passkey_ceremony(purpose text, credential text) returns jsonb
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
-  challenge text := postern_private.random_secret();
+  challenge pg_catalog.text := postern_private.random_secret();
   wait integer := postern_private.count_sign_in_attempt('passkey client', postern_private.client_network());
-  caller_id uuid;
+  caller_id pg_catalog.uuid;
 begin
   if wait is not null then
     return postern_private.refusal('rate_limited', wait);
@@ -67,9 +67,9 @@ create or replace function postern_private.add_passkey(
   transports text[],
   name text
 ) returns jsonb
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
-  caller_id uuid := postern_private.lock_factors(credential);
+  caller_id pg_catalog.uuid := postern_private.lock_factors(credential);
   passkey postern_private.passkeys;
 begin
   perform postern_private.consume_passkey_challenge('register', challenge);
@@ -87,7 +87,7 @@ end $$;
 
 -- The lock makes two uses of one passkey see each other's counter.
 create or replace function postern_private.lock_passkey(credential_id text) returns jsonb
-language sql security definer set search_path = '' as $$
+language sql security definer set search_path = pg_catalog, pg_temp as $$
   select jsonb_build_object('public_key', encode(k.public_key, 'base64'), 'counter', k.counter)
   from postern_private.passkeys k
   where k.credential_id = lock_passkey.credential_id
@@ -109,10 +109,10 @@ $$;
 -- The device has checked a PIN or a fingerprint, so this is two factors in one.
 create or replace function postern_private.sign_in_with_passkey(challenge text, credential_id text, counter bigint, organization_id uuid)
 returns jsonb
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
-  user_id uuid := postern_private.use_passkey('sign_in', challenge, credential_id, counter);
-  session_id uuid;
+  user_id pg_catalog.uuid := postern_private.use_passkey('sign_in', challenge, credential_id, counter);
+  session_id pg_catalog.uuid;
 begin
   if organization_id is not null and postern_private.home_of(user_id) is distinct from postern_private.sign_in_namespace(organization_id) then
     perform postern_private.fail('invalid_passkey');
@@ -127,9 +127,9 @@ end $$;
 
 create or replace function postern_private.verify_with_passkey(credential text, challenge text, credential_id text, counter bigint)
 returns jsonb
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
-  caller_id uuid := postern_private.enter_for_factors(credential);
+  caller_id pg_catalog.uuid := postern_private.enter_for_factors(credential);
 begin
   if postern_private.use_passkey('verify', challenge, credential_id, counter) is distinct from caller_id then
     perform postern_private.fail('invalid_passkey');
@@ -138,9 +138,9 @@ begin
 end $$;
 
 create or replace function postern_private.remove_passkey(credential text, passkey_id uuid) returns void
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
-  caller_id uuid := postern_private.authorize_factor_change(credential);
+  caller_id pg_catalog.uuid := postern_private.authorize_factor_change(credential);
 begin
   delete from postern_private.passkeys k where k.id = passkey_id and k.principal_id = caller_id;
 

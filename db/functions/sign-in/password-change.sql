@@ -53,9 +53,9 @@ begin
 end $$;
 
 create or replace function postern_private.begin_password_change(credential text) returns jsonb
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
-  user_id uuid := postern_private.admit_to_password_change(credential);
+  user_id pg_catalog.uuid := postern_private.admit_to_password_change(credential);
 begin
   return jsonb_build_object(
     'email', postern_private.primary_address(user_id),
@@ -69,10 +69,10 @@ end $$;
 -- Someone who has no password yet sets their first one here.
 create or replace function postern_private.change_password(credential text, matched_version uuid, password jsonb, is_same boolean)
 returns jsonb
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
-  user_id uuid := postern_private.admit_to_password_change(credential);
-  refusal jsonb;
+  user_id pg_catalog.uuid := postern_private.admit_to_password_change(credential);
+  refusal pg_catalog.jsonb;
 begin
   perform postern_private.require_strong_password('new_password', password, postern_private.password_rules(user_id, null));
 
@@ -89,11 +89,11 @@ begin
 end $$;
 
 create or replace function postern_private.request_password_reset(email text, redirect_to text, organization_id uuid) returns jsonb
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
-  address text := postern_private.require_email(email);
-  user_id uuid := postern_private.find_account(address, postern_private.sign_in_namespace(organization_id));
-  refusal jsonb := postern_private.limit_account_mail(address);
+  address pg_catalog.text := postern_private.require_email(email);
+  user_id pg_catalog.uuid := postern_private.find_account(address, postern_private.sign_in_namespace(organization_id));
+  refusal pg_catalog.jsonb := postern_private.limit_account_mail(address);
 begin
   perform postern_private.require_allowed_method(organization_id, 'password');
 
@@ -121,7 +121,7 @@ begin
 end $$;
 
 create or replace function postern_private.describe_reset_link(token text) returns jsonb
-language sql stable security definer set search_path = '' as $$
+language sql stable security definer set search_path = pg_catalog, pg_temp as $$
   select jsonb_build_object(
     'email', link.address,
     'brand', postern_private.branding(link.organization_id),
@@ -131,7 +131,7 @@ language sql stable security definer set search_path = '' as $$
 $$;
 
 create or replace function postern_private.reset_password(token text, password jsonb) returns jsonb
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
   link postern_private.account_link := postern_private.require_reset_link(token);
 begin

@@ -9,7 +9,7 @@ from (values
 
 -- Hashing is costly, so the server asks this first.
 create or replace function postern_private.limit_password_work() returns jsonb
-language sql security definer set search_path = '' as $$
+language sql security definer set search_path = pg_catalog, pg_temp as $$
   select postern_private.refusal('rate_limited', wait)
   from postern_private.count_attempt(
     'password client', postern_private.client_network(), postern_private.setting('password_rate_limit')::integer, interval '1 minute'
@@ -89,10 +89,10 @@ begin
 end $$;
 
 create or replace function postern_private.begin_password_sign_in(email text, organization_id uuid) returns jsonb
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
-  address text := postern_private.require_email(email);
-  namespace_id uuid := postern_private.sign_in_namespace(organization_id);
+  address pg_catalog.text := postern_private.require_email(email);
+  namespace_id pg_catalog.uuid := postern_private.sign_in_namespace(organization_id);
 begin
   perform postern_private.require_allowed_method(organization_id, 'password');
 
@@ -110,13 +110,13 @@ create or replace function postern_private.finish_password_sign_in(
   upgraded_hash text,
   verification_token text default null
 ) returns jsonb
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
-  address text := postern_private.require_email(email);
-  namespace_id uuid := postern_private.sign_in_namespace(organization_id);
-  user_id uuid;
+  address pg_catalog.text := postern_private.require_email(email);
+  namespace_id pg_catalog.uuid := postern_private.sign_in_namespace(organization_id);
+  user_id pg_catalog.uuid;
   is_verified boolean;
-  refusal jsonb;
+  refusal pg_catalog.jsonb;
 begin
   perform postern_private.lock_address(address);
   user_id := postern_private.find_account(address, namespace_id);

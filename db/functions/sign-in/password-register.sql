@@ -23,13 +23,13 @@ create or replace function postern_private.register(
   redirect_to text,
   organization_id uuid
 ) returns jsonb
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
-  address text := postern_private.require_email(email);
-  namespace_id uuid := postern_private.sign_in_namespace(organization_id);
-  link jsonb := jsonb_build_object('organization_id', organization_id, 'redirect_to', redirect_to);
-  refusal jsonb;
-  user_id uuid;
+  address pg_catalog.text := postern_private.require_email(email);
+  namespace_id pg_catalog.uuid := postern_private.sign_in_namespace(organization_id);
+  link pg_catalog.jsonb := jsonb_build_object('organization_id', organization_id, 'redirect_to', redirect_to);
+  refusal pg_catalog.jsonb;
+  user_id pg_catalog.uuid;
 begin
   perform postern_private.require_allowed_method(organization_id, 'password');
   perform postern_private.require_strong_password('password', password, postern_private.password_rules(null, organization_id));

@@ -4,9 +4,9 @@ select postern_private.define_setting(
 
 -- One password opens all of a person's organizations, so it meets the strictest of their rules.
 create or replace function postern_private.password_rules(principal_id uuid, organization_id uuid) returns jsonb
-language plpgsql stable security definer set search_path = '' as $$
+language plpgsql stable security definer set search_path = pg_catalog, pg_temp as $$
 declare
-  organization_ids uuid[] := array[organization_id, postern_private.home_of(principal_id)]
+  organization_ids pg_catalog.uuid[] := array[organization_id, postern_private.home_of(principal_id)]
     || array(select m.organization_id from postern_public.memberships m where m.principal_id = password_rules.principal_id);
 begin
   return (

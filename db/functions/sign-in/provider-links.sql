@@ -1,7 +1,7 @@
 -- A link takes both proofs in one browser: the provider's answer, and a recent sign-in to the account.
 
 create or replace function postern_private.describe_pending_identity(state uuid, browser_secret text) returns jsonb
-language sql security definer set search_path = '' as $$
+language sql security definer set search_path = pg_catalog, pg_temp as $$
   select jsonb_build_object(
     'label', p.label,
     'owner', postern_private.branding(p.organization_id) ->> 'name',
@@ -18,12 +18,12 @@ $$;
 
 -- A member who came to sign in to an organization gets a session by the provider, which its policy may insist on.
 create or replace function postern_private.link_identity(state uuid, browser_secret text) returns jsonb
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
-  caller_id uuid := postern_private.authorize_credential_change();
+  caller_id pg_catalog.uuid := postern_private.authorize_credential_change();
   attempt postern_private.provider_attempts := postern_private.lock_attempt(state, browser_secret, 'awaiting_account');
   identity postern_private.identities := postern_private.lock_identity(attempt);
-  opened jsonb;
+  opened pg_catalog.jsonb;
 begin
   if postern_private.home_of(caller_id) is distinct from postern_private.sign_in_namespace(attempt.organization_id) then
     perform postern_private.fail('forbidden', 'This account belongs to another organization than that sign-in.');
@@ -49,9 +49,9 @@ begin
 end $$;
 
 create or replace function postern_private.list_identities() returns jsonb
-language plpgsql stable security definer set search_path = '' as $$
+language plpgsql stable security definer set search_path = pg_catalog, pg_temp as $$
 declare
-  caller_id uuid := postern_private.require_own_session();
+  caller_id pg_catalog.uuid := postern_private.require_own_session();
 begin
   return jsonb_build_object(
     'identities', array(
@@ -75,10 +75,10 @@ begin
 end $$;
 
 create or replace function postern_private.unlink_identity(identity_id uuid) returns void
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
-  caller_id uuid := postern_private.authorize_credential_change();
-  method text;
+  caller_id pg_catalog.uuid := postern_private.authorize_credential_change();
+  method pg_catalog.text;
 begin
   -- Of two removals at once, the second must see the first.
   perform from postern_public.principals p where p.id = caller_id for no key update;

@@ -20,11 +20,11 @@ create or replace function postern_private.begin_provider_sign_in(
   is_for_linking boolean,
   redirect_to text
 ) returns jsonb
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
   wait integer := postern_private.count_sign_in_attempt('provider client', postern_private.client_network());
   chosen postern_private.providers := (select p from postern_private.providers p where p.key = lower(provider));
-  state uuid;
+  state pg_catalog.uuid;
 begin
   if wait is not null then
     return postern_private.refusal('rate_limited', wait);
@@ -79,9 +79,9 @@ end $$;
 -- Uses the state up before the code is exchanged. Each provider has a callback of its own, so that
 -- one provider's code is never sent to another.
 create or replace function postern_private.return_from_provider(provider text, state uuid, browser_secret text) returns jsonb
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
-  connection jsonb := postern_private.provider_connection((postern_private.lock_attempt(state, browser_secret, 'started')).provider_id);
+  connection pg_catalog.jsonb := postern_private.provider_connection((postern_private.lock_attempt(state, browser_secret, 'started')).provider_id);
 begin
   if connection ->> 'key' <> provider then
     perform postern_private.fail('invalid_state');
@@ -165,12 +165,12 @@ end $$;
 -- The profile is what the server has verified: {issuer, subject, email, email_verified, name}.
 create or replace function postern_private.finish_provider_sign_in(state uuid, browser_secret text, profile jsonb, language text)
 returns jsonb
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
   attempt postern_private.provider_attempts := postern_private.lock_attempt(state, browser_secret, 'returned');
   provider postern_private.providers := (select p from postern_private.providers p where p.id = attempt.provider_id);
   identity postern_private.identities;
-  user_id uuid;
+  user_id pg_catalog.uuid;
 begin
   attempt.issuer := postern_private.require_text('iss', profile ->> 'issuer', 500);
   attempt.subject := profile ->> 'subject';

@@ -24,7 +24,7 @@ $$;
 
 create or replace function postern_public.sign_in_providers(organization_id uuid default null)
 returns setof postern_public.sign_in_provider
-language plpgsql stable security definer set search_path = '' as $$
+language plpgsql stable security definer set search_path = pg_catalog, pg_temp as $$
 begin
   if organization_id is null then
     perform postern_private.require_superadmin();
@@ -44,7 +44,7 @@ comment on function postern_public.sign_in_providers is 'An organization''s own 
 -- Returns the provider's id, or the one that it will get. Whoever controls a provider can sign in
 -- as anyone who has linked it, owners included, so nobody but an owner may change one.
 create or replace function postern_private.authorize_provider_change(organization_id uuid, provider text) returns uuid
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 begin
   if organization_id is null then
     perform postern_private.require_superadmin();
@@ -92,10 +92,10 @@ create or replace function postern_private.save_provider(
   scopes text default null,
   bind_to_ip boolean default null
 ) returns postern_public.sign_in_provider
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
-  labels constant jsonb := '{"google": "Google", "entra": "Microsoft", "okta": "Okta", "keycloak": "Keycloak"}';
-  name text := postern_private.require_short_name('provider', provider);
+  labels constant pg_catalog.jsonb := '{"google": "Google", "entra": "Microsoft", "okta": "Okta", "keycloak": "Keycloak"}';
+  name pg_catalog.text := postern_private.require_short_name('provider', provider);
   saved postern_private.providers;
 begin
   perform postern_private.authorize_provider_change(organization_id, provider);
@@ -144,10 +144,10 @@ begin
 end $$;
 
 create or replace function postern_public.remove_sign_in_provider(provider text, organization_id uuid default null) returns void
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
-  provider_id uuid := postern_private.authorize_provider_change(organization_id, provider);
-  removed_key text;
+  provider_id pg_catalog.uuid := postern_private.authorize_provider_change(organization_id, provider);
+  removed_key pg_catalog.text;
 begin
   delete from postern_private.providers p where p.id = provider_id returning p.key into removed_key;
 
@@ -163,7 +163,7 @@ comment on function postern_public.remove_sign_in_provider is 'Removes a provide
 
 -- For the sign-in page: the organization's own first, and then the platform's.
 create or replace function postern_private.offered_providers(organization_id uuid) returns jsonb
-language sql stable security definer set search_path = '' as $$
+language sql stable security definer set search_path = pg_catalog, pg_temp as $$
   select coalesce(jsonb_agg(jsonb_build_object('key', p.key, 'label', p.label) order by p.organization_id, p.id), '[]')
   from postern_private.providers p
   where p.organization_id is null or p.organization_id = offered_providers.organization_id;

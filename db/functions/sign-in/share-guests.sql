@@ -38,7 +38,7 @@ begin
 end $$;
 
 create or replace function postern_private.describe_share_link(token text) returns jsonb
-language plpgsql stable security definer set search_path = '' as $$
+language plpgsql stable security definer set search_path = pg_catalog, pg_temp as $$
 declare
   proved postern_private.tokens := postern_private.match_token(token, 'share_link');
   link postern_public.share_links := postern_private.require_share_link(proved);
@@ -52,12 +52,12 @@ begin
 end $$;
 
 create or replace function postern_private.open_share_link(token text) returns jsonb
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
   proved postern_private.tokens := postern_private.match_token(token, 'share_link');
   link postern_public.share_links;
-  pass text := 'psg_' || postern_private.random_secret();
-  ends_at timestamptz := least(proved.expires_at, now() + interval '1 hour');
+  pass pg_catalog.text := 'psg_' || postern_private.random_secret();
+  ends_at pg_catalog.timestamptz := least(proved.expires_at, now() + interval '1 hour');
 begin
   -- Openings take turns, so that just one of them is the first.
   perform from postern_public.share_links l where l.id = proved.subject::uuid for no key update;
@@ -93,7 +93,7 @@ end $$;
 
 -- The new link goes to the original address, whoever holds the old one.
 create or replace function postern_private.renew_share_link(token text) returns jsonb
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
   proved postern_private.tokens := postern_private.match_token(token, 'share_link');
   link postern_public.share_links := postern_private.require_share_link(proved);
@@ -142,7 +142,7 @@ begin
 end $$;
 
 create or replace function postern_private.current_share() returns jsonb
-language sql stable security definer set search_path = '' as $$
+language sql stable security definer set search_path = pg_catalog, pg_temp as $$
   select jsonb_build_object(
     'table', (share ->> 'table_id')::oid::regclass::text,
     'key', share -> 'key',
@@ -154,9 +154,9 @@ $$;
 
 -- It runs with the caller's own rights, so the rules decide what is in it.
 create or replace function postern.read_row(table_name regclass, key anycompatible) returns json
-language plpgsql set search_path = '' as $$
+language plpgsql set search_path = pg_catalog, pg_temp as $$
 declare
-  result json;
+  result pg_catalog.json;
 begin
   execute format('select to_json(r) from postern.detail(null::%s, $1) r', table_name) into result using key;
   return result;

@@ -56,10 +56,10 @@ create or replace function postern_public.create_share_link(
   is_renewable boolean default null,
   redirect_to text default null
 ) returns postern_public.share_links
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
-  sender_id uuid := postern_private.require_principal();
-  table_id regclass := postern_private.find_protected("table");
+  sender_id pg_catalog.uuid := postern_private.require_principal();
+  table_id pg_catalog.regclass := postern_private.find_protected("table");
   link postern_public.share_links;
 begin
   if postern_private.context() ? 'impersonation_id' then
@@ -118,9 +118,9 @@ begin
 end $$;
 
 create or replace function postern_public.revoke_share_link(share_link_id uuid) returns void
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
-  caller_id uuid := postern_private.require_principal();
+  caller_id pg_catalog.uuid := postern_private.require_principal();
   link postern_public.share_links;
 begin
   select * into link
@@ -156,7 +156,7 @@ language sql as $$
 $$;
 
 create or replace function postern_private.record_share_delivery() returns trigger
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
   link postern_public.share_links;
 begin

@@ -144,7 +144,7 @@ begin
 end $$;
 
 create or replace function postern_private.follow_change() returns trigger
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 begin
   case tg_table_name
     when 'memberships', 'membership_roles', 'group_members' then

@@ -28,11 +28,11 @@ create or replace function postern_public.request_access(
   message text default null,
   workspace text default null
 ) returns postern_public.access_requests
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
-  caller_id uuid := postern_private.require_person();
-  addresses text[] := postern_private.verified_addresses(caller_id);
-  wanted_id uuid := (postern_private.find_workspace(organization_id, workspace)).id;
+  caller_id pg_catalog.uuid := postern_private.require_person();
+  addresses pg_catalog.text[] := postern_private.verified_addresses(caller_id);
+  wanted_id pg_catalog.uuid := (postern_private.find_workspace(organization_id, workspace)).id;
   settings postern_public.join_settings := postern_private.workspace_join_settings(
     postern_private.open_join_settings(organization_id, (postern_private.context() ->> 'home_id')::uuid),
     wanted_id,
@@ -108,9 +108,9 @@ comment on function postern_public.request_access is
 
 create or replace function postern_public.withdraw_access_request(request_id uuid)
 returns postern_public.access_requests
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
-  caller_id uuid := postern_private.require_person();
+  caller_id pg_catalog.uuid := postern_private.require_person();
 begin
   if not exists (
     select from postern_public.access_requests r where r.id = request_id and r.principal_id = caller_id
@@ -147,13 +147,13 @@ create or replace function postern_public.approve_access_request(
   request_id uuid,
   roles text[] default null
 ) returns postern_public.access_requests
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
-  caller jsonb := postern_private.authorize_change(organization_id, 'organizations.manage_members');
+  caller pg_catalog.jsonb := postern_private.authorize_change(organization_id, 'organizations.manage_members');
   request postern_public.access_requests := postern_private.decide_access_request(
     organization_id, request_id, 'approved'
   );
-  role_ids uuid[] := postern_private.offered_roles_in(organization_id, request.workspace_id, roles);
+  role_ids pg_catalog.uuid[] := postern_private.offered_roles_in(organization_id, request.workspace_id, roles);
 begin
   if request.workspace_id is null then
     perform postern_private.grant_roles(caller, organization_id, request.principal_id, role_ids);
@@ -170,7 +170,7 @@ comment on function postern_public.approve_access_request is
 
 create or replace function postern_public.deny_access_request(organization_id uuid, request_id uuid)
 returns postern_public.access_requests
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 begin
   perform postern_private.authorize_change(organization_id, 'organizations.manage_members');
   return postern_private.decide_access_request(organization_id, request_id, 'denied');

@@ -108,7 +108,7 @@ create or replace function postern_public.create_api_key(
   permissions text[] default null,
   expires_at timestamptz default null
 ) returns postern_public.new_api_key
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
   wanted postern_public.api_keys;
   issued postern_public.new_api_key;
@@ -190,7 +190,7 @@ end $$;
 
 create or replace function postern_public.revoke_api_key(api_key_id uuid, organization_id uuid default null)
 returns void
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 begin
   -- A key may always end itself.
   if api_key_id::text is distinct from postern_private.context() ->> 'api_key_id' then
@@ -207,11 +207,11 @@ create or replace function postern_public.rotate_api_key(
   organization_id uuid default null,
   grace_seconds integer default null
 ) returns postern_public.new_api_key
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
   old_key postern_public.api_keys := postern_private.lock_manageable_key(api_key_id, organization_id);
   grace integer := postern_private.require_between('grace_seconds', coalesce(grace_seconds, 0), 0, 604800);
-  ends_at timestamptz := least(old_key.expires_at, now() + make_interval(secs => grace));
+  ends_at pg_catalog.timestamptz := least(old_key.expires_at, now() + make_interval(secs => grace));
   issued postern_public.new_api_key;
 begin
   if old_key.revoked_at is not null or old_key.expires_at <= now() then

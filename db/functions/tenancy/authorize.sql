@@ -5,9 +5,9 @@ create or replace function postern_private.authorize(
   permission text default null,
   even_if_suspended boolean default false
 ) returns jsonb
-language plpgsql stable security definer set search_path = '' as $$
+language plpgsql stable security definer set search_path = pg_catalog, pg_temp as $$
 declare
-  caller jsonb := postern_private.context()
+  caller pg_catalog.jsonb := postern_private.context()
     - array['organization_id', 'managed_organization_id', 'roles', 'permissions', 'groups', 'is_staff'];
 begin
   perform postern_private.require_principal();

@@ -28,7 +28,7 @@ end $$;
 
 -- For the sign-in pages. A host that is nobody's is the platform's, but a wrong id or slug is an error.
 create or replace function postern_private.sign_in_branding(id uuid, slug text, host text) returns jsonb
-language plpgsql stable security definer set search_path = '' as $$
+language plpgsql stable security definer set search_path = pg_catalog, pg_temp as $$
 declare
   organization postern_public.organizations := postern_private.find_organization(id, slug, host);
 begin
@@ -40,7 +40,7 @@ end $$;
 
 create or replace function postern_public.resolve_organization(slug text default null, domain text default null)
 returns postern_public.organization_brand
-language plpgsql stable security definer set search_path = '' as $$
+language plpgsql stable security definer set search_path = pg_catalog, pg_temp as $$
 declare
   o postern_public.organizations;
 begin

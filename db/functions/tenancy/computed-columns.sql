@@ -34,7 +34,7 @@ comment on function postern_public.memberships_role_id is 'The id of the first o
 
 -- The exception: addresses are closed to all but their holder, so this one checks the row and the caller itself.
 create or replace function postern_public.memberships_email(membership postern_public.memberships) returns text
-language sql stable security definer set search_path = ''
+language sql stable security definer set search_path = pg_catalog, pg_temp
 return (
   select e.address
   from postern_public.memberships m

@@ -5,7 +5,7 @@ $$;
 
 create or replace function postern_public.add_domain(organization_id uuid, domain text, domain_type text default null)
 returns postern_public.domains
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
   claim postern_public.domains;
 begin
@@ -59,7 +59,7 @@ begin
 end $$;
 
 create or replace function postern_public.remove_domain(organization_id uuid, domain_id uuid) returns void
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
   claim postern_public.domains := postern_private.require_managed_domain(organization_id, domain_id);
 begin
@@ -76,7 +76,7 @@ comment on function postern_public.remove_domain is 'Gives a domain up. It stops
 
 -- Returns the host whose TXT records are to be looked up and passed to record_domain_check.
 create or replace function postern_private.begin_domain_check(organization_id uuid, domain_id uuid) returns text
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
   claim postern_public.domains := postern_private.require_managed_domain(organization_id, domain_id);
 begin
@@ -88,9 +88,9 @@ end $$;
 
 create or replace function postern_public.verify_domain(organization_id uuid, domain_id uuid)
 returns postern_public.domains
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
-  host text := postern_private.begin_domain_check(organization_id, domain_id);
+  host pg_catalog.text := postern_private.begin_domain_check(organization_id, domain_id);
 begin
   perform postern_jobs.add_job('check_domain', json_build_object('id', domain_id, 'host', host), max_attempts => 3);
   return postern_private.require_managed_domain(organization_id, domain_id);
@@ -122,9 +122,9 @@ end $$;
 -- Null records mean that the resolver gave no answer, which proves nothing either way.
 create or replace function postern_private.record_domain_check(domain_id uuid, records text[])
 returns postern_public.domains
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
-  published text[] := array(select lower(btrim(value, ' "')) from unnest(records) as value);
+  published pg_catalog.text[] := array(select lower(btrim(value, ' "')) from unnest(records) as value);
   claim postern_public.domains;
   holder postern_public.domains;
 begin
@@ -162,7 +162,7 @@ end $$;
 
 -- Run each hour: a new claim is checked every time for a week, and any other once a day.
 create or replace function postern_private.queue_domain_checks() returns void
-language sql security definer set search_path = '' as $$
+language sql security definer set search_path = pg_catalog, pg_temp as $$
   select postern_jobs.add_job(
     'check_domain',
     json_build_object('id', d.id, 'host', postern_public.domains_txt_host(d)),

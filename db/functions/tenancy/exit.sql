@@ -24,7 +24,7 @@ end $$;
 -- tenant column counts if its rows cannot exist without one of those, as a comment without its post.
 create or replace function postern_private.rows_of_organization(organization_id uuid)
 returns table (table_id regclass, condition text)
-language sql stable set search_path = '' as $$
+language sql stable set search_path = pg_catalog, pg_temp as $$
   with recursive owned (table_id, condition, path) as (
     select 'postern_public.organizations'::regclass, format('t.id = %L', organization_id), '{}'::oid[]
     union all
@@ -70,12 +70,12 @@ end $$;
 
 -- Opens the cursor `export`. One statement reads all tables, so they agree with each other.
 create or replace function postern_private.begin_organization_export(organization_id uuid) returns jsonb
-language plpgsql security definer set search_path = '' set row_security = off as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp set row_security = off as $$
 declare
-  own text := format('t.organization_id = %L', organization_id);
-  members text := format('select t.principal_id from postern_public.memberships t where %s', own);
+  own pg_catalog.text := format('t.organization_id = %L', organization_id);
+  members pg_catalog.text := format('select t.principal_id from postern_public.memberships t where %s', own);
   wait integer;
-  export refcursor := 'export';
+  export pg_catalog.refcursor := 'export';
 begin
   perform postern_private.authorize_export(organization_id);
   wait := postern_private.count_attempt('organization export', organization_id::text, 5, interval '1 hour');
@@ -116,10 +116,10 @@ end $$;
 
 create or replace function postern_private.finish_organization_export(organization_id uuid, rows bigint, sha256 text)
 returns jsonb
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
-  receipt text := postern_private.random_secret();
-  summary jsonb := jsonb_build_object('rows', rows, 'sha256', sha256, 'purgeable_at', now() + interval '720 hours');
+  receipt pg_catalog.text := postern_private.random_secret();
+  summary pg_catalog.jsonb := jsonb_build_object('rows', rows, 'sha256', sha256, 'purgeable_at', now() + interval '720 hours');
 begin
   perform postern_private.authorize_export(organization_id);
 
@@ -131,10 +131,10 @@ begin
 end $$;
 
 create or replace function postern_public.purge_organization(organization_id uuid, receipt text) returns void
-language plpgsql security definer set search_path = '' set row_security = off as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp set row_security = off as $$
 #variable_conflict use_variable
 declare
-  purgeable_at timestamptz;
+  purgeable_at pg_catalog.timestamptz;
 begin
   perform postern_private.require_break_glass(organization_id);
   perform postern_private.lock_organization(organization_id);

@@ -47,9 +47,9 @@ create or replace function postern_public.create_group(
   name text default null,
   roles text[] default null
 ) returns postern_public.groups
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
-  caller jsonb := postern_private.authorize_change(organization_id, 'organizations.manage_members');
+  caller pg_catalog.jsonb := postern_private.authorize_change(organization_id, 'organizations.manage_members');
   target postern_public.groups;
 begin
   insert into postern_public.groups (organization_id, code, name)
@@ -78,11 +78,11 @@ create or replace function postern_public.update_group(
   name text default null,
   roles text[] default null
 ) returns postern_public.groups
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
-  caller jsonb := postern_private.authorize_change(organization_id, 'organizations.manage_members');
+  caller pg_catalog.jsonb := postern_private.authorize_change(organization_id, 'organizations.manage_members');
   target postern_public.groups := postern_private.require_editable_group(caller, organization_id, group_id);
-  before jsonb := postern_private.describe_group(target);
+  before pg_catalog.jsonb := postern_private.describe_group(target);
 begin
   if name is not null then
     update postern_public.groups g
@@ -104,9 +104,9 @@ end $$;
 comment on function postern_public.update_group is 'Renames a group, or replaces its roles.';
 
 create or replace function postern_public.delete_group(organization_id uuid, group_id uuid) returns void
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
-  caller jsonb := postern_private.authorize_change(organization_id, 'organizations.manage_members');
+  caller pg_catalog.jsonb := postern_private.authorize_change(organization_id, 'organizations.manage_members');
   target postern_public.groups := postern_private.require_editable_group(caller, organization_id, group_id);
 begin
   perform postern_private.audit(
@@ -119,9 +119,9 @@ comment on function postern_public.delete_group is 'Deletes a group. Its members
 
 create or replace function postern_public.add_group_member(organization_id uuid, group_id uuid, principal_id uuid)
 returns void
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
-  caller jsonb := postern_private.authorize_change(organization_id, 'organizations.manage_members');
+  caller pg_catalog.jsonb := postern_private.authorize_change(organization_id, 'organizations.manage_members');
 begin
   perform postern_private.require_editable_group(caller, organization_id, group_id);
   perform postern_private.require_member(organization_id, principal_id);
@@ -142,9 +142,9 @@ comment on function postern_public.add_group_member is 'Puts a member in a group
 
 create or replace function postern_public.remove_group_member(organization_id uuid, group_id uuid, principal_id uuid)
 returns void
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
-  caller jsonb := postern_private.authorize_change(organization_id, 'organizations.manage_members');
+  caller pg_catalog.jsonb := postern_private.authorize_change(organization_id, 'organizations.manage_members');
 begin
   perform postern_private.require_editable_group(caller, organization_id, group_id);
 

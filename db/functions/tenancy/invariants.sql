@@ -1,7 +1,7 @@
 -- These are triggers so that they also hold when a person is deleted, or a table is changed by hand.
 
 create or replace function postern_private.check_membership() returns trigger
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
   principal postern_public.principals := (select p from postern_public.principals p where p.id = new.principal_id);
   home_id uuid := case principal.kind
@@ -20,7 +20,7 @@ before insert or update of organization_id, principal_id on postern_public.membe
 for each row execute function postern_private.check_membership();
 
 create or replace function postern_private.keep_an_owner() returns trigger
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 begin
   -- When the organization itself is being deleted, this finds nothing.
   perform
@@ -49,7 +49,7 @@ for each row execute function postern_private.keep_an_owner();
 
 -- Keys must not come back to life if their holder is added again.
 create or replace function postern_private.end_membership() returns trigger
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 begin
   perform postern_private.revoke_key(k.id)
   from postern_public.api_keys k

@@ -39,7 +39,7 @@ begin
 end $$;
 
 create or replace function postern_public.my_invitations() returns setof postern_public.received_invitation
-language sql stable security definer set search_path = '' as $$
+language sql stable security definer set search_path = pg_catalog, pg_temp as $$
   select received.* from postern_private.caller_invitations() i, postern_private.as_received(i) received order by i.id;
 $$;
 
@@ -63,11 +63,11 @@ begin
 end $$;
 
 create or replace function postern_public.accept_invitation(invitation_id uuid) returns postern_public.memberships
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
   invitation postern_public.invitations := postern_private.lock_own_invitation(invitation_id);
-  caller_id uuid := postern.principal_id();
-  sender jsonb := coalesce(postern_private.rights_of(invitation.organization_id, invitation.invited_by), '{}')
+  caller_id pg_catalog.uuid := postern.principal_id();
+  sender pg_catalog.jsonb := coalesce(postern_private.rights_of(invitation.organization_id, invitation.invited_by), '{}')
     || jsonb_build_object('is_superadmin', postern_private.holds_superadmin(invitation.invited_by));
 begin
   sender := postern_private.within_workspace(sender, invitation.workspace_id);
@@ -100,7 +100,7 @@ comment on function postern_public.accept_invitation is
   'Joins the organization that invited one of your verified addresses.';
 
 create or replace function postern_public.decline_invitation(invitation_id uuid) returns void
-language sql security definer set search_path = '' as $$
+language sql security definer set search_path = pg_catalog, pg_temp as $$
   select postern_private.close_invitation((postern_private.lock_own_invitation(invitation_id)).id, 'declined');
 $$;
 

@@ -146,10 +146,10 @@ create or replace function postern_public.invite_member(
   roles text[] default null,
   workspace text default null
 ) returns postern_public.invitations
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
-  caller jsonb := postern_private.authorize_change(organization_id, 'organizations.manage_members');
-  workspace_id uuid := postern_private.named_workspace_id(organization_id, workspace);
+  caller pg_catalog.jsonb := postern_private.authorize_change(organization_id, 'organizations.manage_members');
+  workspace_id pg_catalog.uuid := postern_private.named_workspace_id(organization_id, workspace);
 begin
   return postern_private.send_invitation(
     caller,
@@ -181,9 +181,9 @@ end $$;
 
 create or replace function postern_public.resend_invitation(organization_id uuid, invitation_id uuid)
 returns postern_public.invitations
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
-  caller jsonb := postern_private.authorize_change(organization_id, 'organizations.manage_members');
+  caller pg_catalog.jsonb := postern_private.authorize_change(organization_id, 'organizations.manage_members');
   invitation postern_public.invitations := postern_private.require_invitation(
     organization_id, invitation_id, '{pending}'
   );
@@ -197,9 +197,9 @@ comment on function postern_public.resend_invitation is
   'Mails a pending or expired invitation again, with a new expiry.';
 
 create or replace function postern_public.revoke_invitation(organization_id uuid, invitation_id uuid) returns void
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
-  caller jsonb := postern_private.authorize_change(organization_id, 'organizations.manage_members');
+  caller pg_catalog.jsonb := postern_private.authorize_change(organization_id, 'organizations.manage_members');
   invitation postern_public.invitations := postern_private.require_invitation(
     organization_id, invitation_id, '{pending,revoked}'
   );

@@ -105,9 +105,9 @@ begin
 end $$;
 
 create or replace function postern_public.join_organization(organization_id uuid) returns postern_public.memberships
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
-  caller_id uuid := postern_private.require_person();
+  caller_id pg_catalog.uuid := postern_private.require_person();
 begin
   if not postern_private.self_sign_up(organization_id, caller_id) then
     perform postern_private.fail('joining_disabled');
@@ -128,9 +128,9 @@ create or replace function postern_public.update_join_settings(
   self_sign_up_role text default null,
   allowed_email_domains text[] default null
 ) returns postern_public.join_settings
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
-  caller jsonb := postern_private.authorize_change(organization_id, 'organizations.manage_members');
+  caller pg_catalog.jsonb := postern_private.authorize_change(organization_id, 'organizations.manage_members');
   before postern_public.join_settings := postern_private.join_settings_of(organization_id);
   after postern_public.join_settings := before;
 begin

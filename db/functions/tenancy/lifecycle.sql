@@ -23,7 +23,7 @@ $$;
 
 create or replace function postern_public.activate_organization(organization_id uuid)
 returns postern_public.organizations
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
   before postern_public.organizations;
   after postern_public.organizations;
@@ -90,7 +90,7 @@ create or replace function postern_public.suspend_organization(
   reason text default null,
   platform_lock boolean default null
 ) returns postern_public.organizations
-language sql security definer set search_path = '' as $$
+language sql security definer set search_path = pg_catalog, pg_temp as $$
   select postern_private.set_suspended(
     organization_id, true, coalesce(platform_lock, postern_private.is_superadmin()), reason
   );
@@ -100,7 +100,7 @@ comment on function postern_public.suspend_organization is
   'Shuts every member out. A superadmin''s suspension is one that owners cannot end, unless the platform lock is turned off.';
 
 create or replace function postern_public.resume_organization(organization_id uuid) returns postern_public.organizations
-language sql security definer set search_path = '' as $$
+language sql security definer set search_path = pg_catalog, pg_temp as $$
   select postern_private.set_suspended(organization_id, false, false, null);
 $$;
 

@@ -3,12 +3,12 @@ create or replace function postern_public.set_manager(
   principal_id uuid,
   manager_id uuid default null
 ) returns postern_public.memberships
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
-  caller jsonb := postern_private.authorize_change(organization_id, 'organizations.manage_members');
+  caller pg_catalog.jsonb := postern_private.authorize_change(organization_id, 'organizations.manage_members');
   before postern_public.memberships := postern_private.require_member(organization_id, principal_id);
   after postern_public.memberships;
-  superior_ids uuid[];
+  superior_ids pg_catalog.uuid[];
 begin
   perform postern_private.require_holding_member(caller, organization_id, principal_id);
 

@@ -1,8 +1,8 @@
 create or replace function postern_public.me() returns postern_public.caller
-language plpgsql stable security definer set search_path = '' set enable_bitmapscan = off as $$
+language plpgsql stable security definer set search_path = pg_catalog, pg_temp set enable_bitmapscan = off as $$
 declare
-  caller jsonb := postern_private.context();
-  bound_id uuid := caller ->> 'bound_organization_id';
+  caller pg_catalog.jsonb := postern_private.context();
+  bound_id pg_catalog.uuid := caller ->> 'bound_organization_id';
   me postern_public.caller := jsonb_populate_record(null::postern_public.caller, jsonb_build_object(
     'current_roles', coalesce(caller -> 'roles', '[]'),
     'current_permissions', coalesce(caller -> 'permissions', '[]')
@@ -55,7 +55,7 @@ comment on function postern_public.me is
   'Who you are, your memberships, and what you hold in the current organization.';
 
 create or replace function postern_public.has_permission(permission text) returns boolean
-language plpgsql stable security definer set search_path = '' as $$
+language plpgsql stable security definer set search_path = pg_catalog, pg_temp as $$
 begin
   if postern.has_permission(permission) then
     return true;
@@ -89,9 +89,9 @@ begin
 end $$;
 
 create or replace function postern_public.switch_organization(organization_id uuid) returns postern_public.organizations
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
-  caller_id uuid := postern_private.require_person();
+  caller_id pg_catalog.uuid := postern_private.require_person();
 begin
   perform postern_private.authorize(organization_id);
   perform postern_private.choose_organization(caller_id, organization_id);

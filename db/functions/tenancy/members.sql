@@ -144,12 +144,12 @@ create or replace function postern_public.upsert_member(
   role text default null,
   roles text[] default null
 ) returns postern_public.memberships
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
-  caller jsonb := postern_private.authorize_change(organization_id, 'organizations.manage_members');
-  address text := postern_private.require_email(email);
-  role_ids uuid[] := postern_private.find_roles(organization_id, roles || role);
-  user_id uuid := postern_private.find_verified_user(address, postern_private.namespace_of(organization_id));
+  caller pg_catalog.jsonb := postern_private.authorize_change(organization_id, 'organizations.manage_members');
+  address pg_catalog.text := postern_private.require_email(email);
+  role_ids pg_catalog.uuid[] := postern_private.find_roles(organization_id, roles || role);
+  user_id pg_catalog.uuid := postern_private.find_verified_user(address, postern_private.namespace_of(organization_id));
   is_new boolean;
   membership postern_public.memberships;
 begin
@@ -173,9 +173,9 @@ comment on function postern_public.upsert_member is
 
 create or replace function postern_public.set_member_roles(organization_id uuid, principal_id uuid, roles text[])
 returns postern_public.memberships
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
-  caller jsonb := postern_private.authorize_change(organization_id, 'organizations.manage_members');
+  caller pg_catalog.jsonb := postern_private.authorize_change(organization_id, 'organizations.manage_members');
 begin
   perform postern_private.require_member(organization_id, principal_id);
   return postern_private.grant_roles(
@@ -186,9 +186,9 @@ end $$;
 comment on function postern_public.set_member_roles is 'Replaces the roles that a member holds directly.';
 
 create or replace function postern_public.remove_member(organization_id uuid, principal_id uuid) returns void
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
-  caller jsonb := postern_private.authorize_change(organization_id, 'organizations.manage_members');
+  caller pg_catalog.jsonb := postern_private.authorize_change(organization_id, 'organizations.manage_members');
 begin
   perform postern_private.require_holding_member(caller, organization_id, principal_id);
   perform postern_private.delete_member(organization_id, principal_id);
@@ -197,9 +197,9 @@ end $$;
 comment on function postern_public.remove_member is 'Ends a membership, if there is one, and revokes its API keys.';
 
 create or replace function postern_public.leave_organization(organization_id uuid) returns void
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
-  caller_id uuid := postern_private.require_person();
+  caller_id pg_catalog.uuid := postern_private.require_person();
 begin
   perform postern_private.authorize_change(organization_id, even_if_suspended => true);
   perform postern_private.delete_member(organization_id, caller_id);

@@ -75,10 +75,10 @@ create or replace function postern_public.create_organization(
   owner_email text default null,
   is_draft boolean default null
 ) returns postern_public.organizations
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
-  owner_id uuid := postern_private.require_person();
-  owner_address text := postern_private.normalize_email(owner_email);
+  owner_id pg_catalog.uuid := postern_private.require_person();
+  owner_address pg_catalog.text := postern_private.normalize_email(owner_email);
   created postern_public.organizations;
 begin
   tenancy_mode := coalesce(lower(postern_private.clean_text('tenancy_mode', tenancy_mode, 20)), 'shared');

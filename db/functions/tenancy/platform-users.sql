@@ -1,9 +1,9 @@
 create or replace function postern_public.platform_users(search text default null, before_id uuid default null)
 returns setof postern_public.platform_user
-language plpgsql stable security definer set search_path = '' set plan_cache_mode = force_custom_plan as $$
+language plpgsql stable security definer set search_path = pg_catalog, pg_temp set plan_cache_mode = force_custom_plan as $$
 declare
-  wanted text := lower(btrim(coalesce(search, '')));
-  wanted_id uuid := substring(wanted from '^[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}$');
+  wanted pg_catalog.text := lower(btrim(coalesce(search, '')));
+  wanted_id pg_catalog.uuid := substring(wanted from '^[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}$');
 begin
   perform postern_private.require_superadmin();
 
@@ -35,7 +35,7 @@ comment on function postern_public.platform_users is
   'For superadmins: up to 250 people, newest first, by a part of a name or address. Pass the last id to get the next.';
 
 create or replace function postern_public.block_principal(principal_id uuid) returns void
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 begin
   perform postern_private.require_superadmin();
 
@@ -49,7 +49,7 @@ end $$;
 comment on function postern_public.block_principal is 'For superadmins: refuses all of a person''s credentials, until unblocked.';
 
 create or replace function postern_public.unblock_principal(principal_id uuid) returns void
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 begin
   perform postern_private.require_superadmin();
   perform postern_private.set_blocked(postern_private.require_user(principal_id), false);

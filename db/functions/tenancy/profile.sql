@@ -75,7 +75,7 @@ create or replace function postern_public.update_organization(
   icon_url text default null,
   language_code text default null
 ) returns postern_public.organizations
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
   before postern_public.organizations;
   after postern_public.organizations;
@@ -106,9 +106,9 @@ comment on function postern_public.update_organization is
 
 create or replace function postern_public.publish_organization_terms(organization_id uuid, version text, body text)
 returns postern_public.terms
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
-  terms_id uuid;
+  terms_id pg_catalog.uuid;
 begin
   perform postern_private.authorize_change(organization_id, 'organizations.update');
 

@@ -81,9 +81,9 @@ create or replace function postern_public.create_role(
   inherits text[] default null,
   is_staff boolean default null
 ) returns postern_public.roles
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
-  caller jsonb := postern_private.authorize_change(organization_id, 'organizations.manage_roles');
+  caller pg_catalog.jsonb := postern_private.authorize_change(organization_id, 'organizations.manage_roles');
   role postern_public.roles;
 begin
   if (select count(*) from postern_public.roles r where r.organization_id = create_role.organization_id) >= 1000 then
@@ -121,11 +121,11 @@ create or replace function postern_public.update_role(
   inherits text[] default null,
   is_staff boolean default null
 ) returns postern_public.roles
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
-  caller jsonb := postern_private.authorize_change(organization_id, 'organizations.manage_roles');
+  caller pg_catalog.jsonb := postern_private.authorize_change(organization_id, 'organizations.manage_roles');
   role postern_public.roles := postern_private.require_editable_role(caller, organization_id, role_id);
-  before jsonb := postern_private.describe_role(role_id);
+  before pg_catalog.jsonb := postern_private.describe_role(role_id);
 begin
   update postern_public.roles r
   set name = postern_private.require_text('name', coalesce(update_role.name, r.name), 200),
@@ -146,9 +146,9 @@ end $$;
 comment on function postern_public.update_role is 'Changes a custom role. A list that is given replaces the old one.';
 
 create or replace function postern_public.delete_role(organization_id uuid, role_id uuid) returns void
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
-  caller jsonb := postern_private.authorize_change(organization_id, 'organizations.manage_roles');
+  caller pg_catalog.jsonb := postern_private.authorize_change(organization_id, 'organizations.manage_roles');
 begin
   perform postern_private.require_editable_role(caller, organization_id, role_id);
   perform postern_private.audit('role.deleted', role_id, postern_private.describe_role(role_id), null, organization_id);

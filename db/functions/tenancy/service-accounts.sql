@@ -4,10 +4,10 @@ create or replace function postern_public.create_service_account(
   kind text default null,
   roles text[] default null
 ) returns postern_public.principals
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
-  caller jsonb := postern_private.authorize_change(organization_id, 'organizations.manage_service_accounts');
-  role_ids uuid[] := postern_private.offered_roles(organization_id, roles);
+  caller pg_catalog.jsonb := postern_private.authorize_change(organization_id, 'organizations.manage_service_accounts');
+  role_ids pg_catalog.uuid[] := postern_private.offered_roles(organization_id, roles);
   machine postern_public.principals;
 begin
   kind := coalesce(lower(postern_private.clean_text('kind', kind, 20)), 'service_account');
@@ -53,7 +53,7 @@ end $$;
 
 -- The principal stays, since an app's rows may name it as their author.
 create or replace function postern_public.delete_service_account(organization_id uuid, principal_id uuid) returns void
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 begin
   perform postern_private.authorize_machine(organization_id, principal_id);
   perform postern_private.delete_member(organization_id, principal_id);

@@ -65,7 +65,7 @@ end $$;
 comment on function postern.revoke_superadmin is 'Makes a superadmin an ordinary person again.';
 
 create or replace function postern_public.superadmins() returns setof postern_public.superadmin
-language plpgsql stable security definer set search_path = '' as $$
+language plpgsql stable security definer set search_path = pg_catalog, pg_temp as $$
 begin
   perform postern_private.require_superadmin();
   return query select * from postern.superadmins();
@@ -74,9 +74,9 @@ end $$;
 comment on function postern_public.superadmins is 'For superadmins: everyone who manages the platform.';
 
 create or replace function postern_public.grant_superadmin(email text) returns postern_public.superadmin
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
-  user_id uuid;
+  user_id pg_catalog.uuid;
 begin
   perform postern_private.require_superadmin();
   user_id := postern.grant_superadmin(email);
@@ -86,9 +86,9 @@ end $$;
 comment on function postern_public.grant_superadmin is 'For superadmins: appoints another.';
 
 create or replace function postern_public.revoke_superadmin(principal_id uuid) returns void
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
-  caller_id uuid := postern_private.require_superadmin();
+  caller_id pg_catalog.uuid := postern_private.require_superadmin();
 begin
   -- Of two who revoke each other at once, the second finds that they are no longer one.
   perform from postern_private.superadmins a order by a.principal_id for update;

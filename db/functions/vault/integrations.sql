@@ -29,7 +29,7 @@ $$;
 
 -- The organization's wrapped key, which is the offered one if it had none, and an id for a new row.
 create or replace function postern_private.open_vault(organization_id uuid, offered_key bytea) returns jsonb
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 begin
   perform postern_private.authorize_vault(organization_id);
 
@@ -57,7 +57,7 @@ create or replace function postern_private.create_integration(
   sealed_api_key bytea,
   title text default null
 ) returns postern_public.integration
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
   stored postern_private.integrations;
 begin
@@ -89,7 +89,7 @@ create or replace function postern_private.update_integration(
   sealed_api_key bytea default null,
   title text default null
 ) returns postern_public.integration
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 #variable_conflict use_variable
 declare
   before postern_private.integrations;
@@ -129,12 +129,12 @@ create or replace function postern_private.reveal_integrations(
   service text default null,
   integration_id uuid default null
 ) returns jsonb
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 #variable_conflict use_variable
 declare
   wait integer;
   stored postern_private.integrations;
-  revealed jsonb := '[]';
+  revealed pg_catalog.jsonb := '[]';
 begin
   perform postern_private.authorize_vault(organization_id);
   wait := coalesce(
@@ -168,7 +168,7 @@ begin
 end $$;
 
 create or replace function postern_public.list_integrations(organization_id uuid) returns setof postern_public.integration
-language plpgsql stable security definer set search_path = '' as $$
+language plpgsql stable security definer set search_path = pg_catalog, pg_temp as $$
 begin
   perform postern_private.authorize_vault(organization_id);
 
@@ -182,7 +182,7 @@ end $$;
 comment on function postern_public.list_integrations is 'For admins: what the vault holds, without the keys.';
 
 create or replace function postern_public.delete_integration(organization_id uuid, integration_id uuid) returns void
-language plpgsql security definer set search_path = '' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
   stored postern_private.integrations;
 begin

@@ -11,7 +11,7 @@ values
 
 -- Raises if the list misses a column, since dropping the old secret would then lose what it holds.
 create or replace function postern_private.list_encrypted_columns() returns table (table_name text, column_name text)
-language plpgsql stable set search_path = '' as $$
+language plpgsql stable set search_path = pg_catalog, pg_temp as $$
 declare
   missed text;
 begin
