@@ -115,7 +115,10 @@ select 'error' as level, f.object,
   ) as remedy
 from postern_private.app_definer_functions f
 left join lateral (
-  select substr(setting, length('search_path=') + 1) from unnest(f.proconfig) as setting where setting ^@ 'search_path='
+  -- The catalogue's collation would reach the remedy, and a released view's columns cannot change theirs.
+  select substr(setting, length('search_path=') + 1) collate "default"
+  from unnest(f.proconfig) as setting
+  where setting ^@ 'search_path='
 ) as pinned (path) on true
 where path is null or path !~ '\mpg_temp$';
 
