@@ -16,7 +16,8 @@ begin
     -- From Postgres 16, a role's creator administers it without being able to become it.
     if not pg_has_role(role_name, 'usage') then
       begin
-        execute format('grant %I to current_user', role_name);
+        -- By name: the keyword in its place crashes a server that has an older supautils.
+        execute format('grant %I to %I', role_name, current_user);
       exception when unique_violation then
         null;
       end;

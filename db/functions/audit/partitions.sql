@@ -4,6 +4,7 @@ language plpgsql set timezone = 'UTC' set datestyle = 'ISO' as $$
 declare
   partition text := 'postern_private.audit_log_' || to_char(month, 'YYYY_MM');
   month_end timestamptz := month + interval '1 month';
+  grantee text;
 begin
   if to_regclass(partition) is not null then
     return;
@@ -17,6 +18,10 @@ begin
 
   execute format('create table %s (like postern_public.audit_log, primary key (id))', partition);
   execute format('alter table %s enable row level security', partition);
+
+  for grantee in select postern_private.default_grantees() loop
+    execute format('revoke all on %s from %s', partition, grantee);
+  end loop;
 
   perform postern_private.permit_audit_upkeep(true);
   execute format(

@@ -69,7 +69,8 @@ end $$;
 
 -- Everything that enforces a table's rules, as Postgres has it now.
 create or replace function postern_private.table_digest(table_id regclass) returns text
-language sql stable set search_path = pg_catalog, pg_temp set timezone = 'UTC' set datestyle = 'ISO' as $$
+language sql stable set search_path = pg_catalog, pg_temp set timezone = 'UTC' set datestyle = 'ISO'
+set intervalstyle = 'postgres' set standard_conforming_strings = on set quote_all_identifiers = off as $$
   select md5(string_agg(part, ' ' order by part collate "C"))
   from (
     select concat(
