@@ -43,7 +43,7 @@ export async function postern({ appDir, env, migrate = true, work = true }: Post
     (request: IncomingMessage, response: ServerResponse, next: (error?: unknown) => void) =>
       void handler?.(request as Request, response as Response, next),
     {
-      pool: database.pool,
+      pool: database.appPool,
       inboxUrl,
       credential: (request: IncomingMessage) => trustedCredential(request, config),
       close,

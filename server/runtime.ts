@@ -3,7 +3,7 @@ import { BUILT_IN_LANGUAGES, smtpDelivery, startInbox, startWorker } from "../wo
 import type { Config } from "./config.ts";
 import { call } from "./database/call.ts";
 import { type Database, openDatabase } from "./database/open.ts";
-import { createPool } from "./database/pool.ts";
+import { createOwnPool } from "./database/pool.ts";
 import { SetupError } from "./errors.ts";
 import { loadCatalogue } from "./http/catalogue.ts";
 import { createRouter } from "./http/router.ts";
@@ -32,13 +32,6 @@ export interface Runtime {
 
 type Stop = () => unknown;
 
-/** On connections of its own, which the requests' time limit does not hold. */
-async function migrateUnhurried(config: Config, database: Database, appDir: string | undefined): Promise<void> {
-  const { isProduction, sharesSessions } = config;
-  const pool = createPool(database.url);
-  await migrate(pool, { appDir, isProduction, sharesSessions }).finally(() => pool.end());
-}
-
 /** Gives the address of the local inbox, if mail goes there. */
 async function work(
   config: Config,
@@ -50,7 +43,7 @@ async function work(
 ): Promise<string | undefined> {
   const inbox = config.smtpUrl ? undefined : await startInbox();
   // A pool of its own, so that a backlog of jobs never keeps a request waiting.
-  const pool = createPool(database.url, (err) => log.warn({ err }, "the worker lost a database connection"), {
+  const pool = createOwnPool(database.url, (err) => log.warn({ err }, "the worker lost a database connection"), {
     max: config.poolSize,
   });
   stops.push(
@@ -102,7 +95,9 @@ export async function startRuntime(
   try {
     const config = await listen();
     const { pool } = database;
-    if (parts.migrate) await migrateUnhurried(config, database, appDir);
+    const { isProduction, sharesSessions } = config;
+    if (parts.migrate)
+      await migrate(pool, { appDir, isProduction, sharesSessions, onNotice: (text) => log.warn(text) });
     else await requireMigrated(pool);
 
     const metrics = await startMetrics(config, pool);

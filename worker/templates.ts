@@ -13,9 +13,13 @@ export interface RenderedMail {
 }
 
 const folder = join(dirname(createRequire(import.meta.url).resolve("postern/package.json")), "worker/templates");
-const builtIn: Templates = Object.fromEntries(
-  readdirSync(folder).map((name) => [name, readFileSync(join(folder, name), "utf8")]),
-);
+
+/** A checkout on Windows may have CRLF. */
+function readTemplate(name: string): string {
+  return readFileSync(join(folder, name), "utf8").replace(/^\uFEFF|\r/g, "");
+}
+
+const builtIn: Templates = Object.fromEntries(readdirSync(folder).map((name) => [name, readTemplate(name)]));
 
 export const BUILT_IN_LANGUAGES: string[] = ["en", "nl"];
 

@@ -47,7 +47,8 @@ async function migrateOnly(given: string | undefined): Promise<void> {
   const config = readConfig(process.env);
   const database = await openDatabase(config);
   const { isProduction, sharesSessions } = config;
-  await migrate(database.pool, { appDir, isProduction, sharesSessions }).finally(database.close);
+  const onNotice = (text: string): void => console.error(`postern: ${text}`);
+  await migrate(database.pool, { appDir, isProduction, sharesSessions, onNotice }).finally(database.close);
   console.log("The database is up to date.");
 }
 

@@ -60,9 +60,11 @@ async function runSql(given: string | undefined, options: Options): Promise<void
   // A table shows values in Postgres's own spelling.
   const query = options.json ? { text } : { text, rowMode: "array", types: { getTypeParser: () => String } };
   const run = async (client: Queryable): Promise<QueryResult[]> => [await client.query(query)].flat();
-  const results = await withDatabase((pool) =>
-    options.as ? asPerson(pool, options.as, options.organization, run) : run(pool),
-  );
+  const results = await withDatabase((ownPool, appPool) => {
+    // JSON is made of parsed values, and the parsers need Postern's settings.
+    const pool = options.json ? ownPool : appPool;
+    return options.as ? asPerson(pool, options.as, options.organization, run) : run(pool);
+  });
   console.log(options.json ? JSON.stringify(results.at(-1)?.rows, null, 2) : results.map(format).join("\n\n"));
 }
 

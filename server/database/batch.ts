@@ -1,4 +1,5 @@
 import pg, { type ClientBase, type QueryConfig, type QueryResult } from "pg";
+import { OwnClient } from "./own-client.ts";
 
 /** The parts of pg's connection and query that a custom query builds on, which its types leave out. */
 interface Wire {
@@ -91,5 +92,6 @@ export function queryAfter(
 
 /** An app's pool may come from another copy of pg, or from its native binding, whose insides are not these. */
 export function takesBatches(client: ClientBase): boolean {
+  if (client instanceof OwnClient && client.amendsBegin) return false;
   return client instanceof pg.Client && "submittedNamedStatements" in client.connection;
 }

@@ -107,10 +107,12 @@ export async function startBridge(database: PGlite, socketPath: string): Promise
     `select name, setting from pg_settings where name in
       ('server_version', 'server_encoding', 'client_encoding', 'DateStyle', 'integer_datetimes', 'standard_conforming_strings')`,
   );
+  const { rows: backends } = await database.query<{ pid: number }>("select pg_backend_pid() as pid");
   const greeting = Buffer.concat([
     message("R", int32(0)),
     ...rows.map(({ name, setting }) => message("S", `${name}\0${setting}\0`)),
-    message("K", int32(0), int32(0)),
+    // Any other process id would pass for a pooler's.
+    message("K", int32(backends[0]?.pid ?? 0), int32(0)),
     message("Z", "I"),
   ]);
 

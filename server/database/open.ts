@@ -1,12 +1,16 @@
 import type { Pool, PoolConfig } from "pg";
 import type { Config } from "../config.ts";
 import { SetupError } from "../errors.ts";
+import { describeConnectionFailure } from "./connection-failure.ts";
 import { type EmbeddedDatabase, embeddedUrl, openEmbedded } from "./embedded.ts";
-import { createPool } from "./pool.ts";
+import { createOwnPool, createPool } from "./pool.ts";
+import { DIFFERING, OWN_SETTINGS } from "./settings.ts";
 
 export interface Database {
   url: string;
   pool: Pool;
+  /** For the app's own SQL, under the database's settings. It is `pool`, unless those differ from Postern's. */
+  appPool: Pool;
   /** Off where clients share a session, as on PGlite and behind PgBouncer. */
   usesPreparedStatements: boolean;
   close(): Promise<void>;
@@ -40,31 +44,33 @@ async function reachEmbedded(dataDir: string, mayJoin: boolean): Promise<Embedde
   );
 }
 
+async function hasOwnSettings(pool: Pool): Promise<boolean> {
+  const client = await pool.connect();
+  const { rows } = await client
+    .query(`select ${DIFFERING} = '{}' as agrees`, [OWN_SETTINGS])
+    .finally(() => client.release(true));
+  return rows[0].agrees;
+}
+
 /** The database at DATABASE_URL, or else the embedded one. */
 export async function openDatabase(config: Config, options: OpenOptions = {}): Promise<Database> {
   const { mayJoin = false, limitsStatements = false, onError } = options;
   const embedded = config.databaseUrl ? undefined : await reachEmbedded(config.dataDir, mayJoin);
   const url = embedded?.url ?? (config.databaseUrl as string);
-  const pool = createPool(url, onError, {
-    max: config.poolSize,
-    ...(limitsStatements && !embedded && timeouts(config)),
-  });
+  const poolConfig = { max: config.poolSize, ...(limitsStatements && !embedded && timeouts(config)) };
+  const pool = createOwnPool(url, onError, poolConfig);
+  const plainPool = createPool(url, onError, poolConfig);
   async function close(): Promise<void> {
-    await pool.end();
+    await Promise.all([pool.end(), plainPool.end()]);
     await embedded?.close();
   }
 
   try {
-    await pool.query("select");
+    const appPool = (await hasOwnSettings(plainPool)) ? pool : plainPool;
+    return { url, pool, appPool, usesPreparedStatements: !embedded && !config.sharesSessions, close };
   } catch (error) {
     await close();
-    const { message, code } = error as NodeJS.ErrnoException;
-    if (message.includes("unsupported startup parameter: statement_timeout")) {
-      throw new SetupError("DATABASE_URL leads through a pooler. Behind PgBouncer, set POSTERN_POOL_MODE=transaction.");
-    }
-    throw new SetupError(
-      `Cannot connect to ${embedded ? "the embedded database" : "DATABASE_URL"}: ${message || code}`,
-    );
+    const target = embedded ? "the embedded database" : "DATABASE_URL";
+    throw new SetupError(`Cannot connect to ${target}: ${describeConnectionFailure(error)}`);
   }
-  return { url, pool, usesPreparedStatements: !embedded && !config.sharesSessions, close };
 }

@@ -1,4 +1,5 @@
 import pg from "pg";
+import { metReadOnlyDatabase } from "../database/own-client.ts";
 import { type Fields, fromDatabase, PosternError } from "../errors.ts";
 import type { Visit } from "./visit.ts";
 
@@ -41,6 +42,9 @@ const LOST_CONNECTION =
 
 /** Postgres's own details can quote a row that the caller may not see, so only names are passed on. */
 function fromPostgres(error: pg.DatabaseError): PosternError | undefined {
+  if (metReadOnlyDatabase(error)) {
+    return new PosternError("unavailable", { message: "The database takes no writes at the moment. Try again later." });
+  }
   const [, code] = CODE_BY_SQLSTATE.find(([pattern]) => pattern.test(error.code ?? "")) ?? [];
   if (!code) return undefined;
   if (error.code === "23502" && error.column) {

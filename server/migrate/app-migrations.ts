@@ -3,17 +3,17 @@ import { join } from "node:path";
 import { getCurrentMigrationLocation, readCurrentMigration } from "graphile-migrate/dist/current.js";
 import { isNoTransactionDefined } from "graphile-migrate/dist/header.js";
 import { Logger } from "graphile-migrate/dist/index.js";
-import {
-  getAllMigrations,
-  getLastMigration,
-  runCommittedMigration,
-  runStringMigration,
-} from "graphile-migrate/dist/migration.js";
+import { _migrateMigrationSchema, compilePlaceholders } from "graphile-migrate/dist/migration.js";
 import { type ParsedSettings, parseSettings } from "graphile-migrate/dist/settings.js";
 import JSON5 from "json5";
-import type { ClientBase } from "pg";
+import type { ClientBase, PoolClient } from "pg";
+import { createPool } from "../database/pool.ts";
+import { DIFFERING, MIGRATE_SETTINGS, setForSession } from "../database/settings.ts";
 import { SetupError } from "../errors.ts";
+import { type Committed, readCommitted } from "./committed.ts";
+import { isDump, runDump } from "./dump.ts";
 import { type Installation, record } from "./engine.ts";
+import type { OnNotice } from "./locks.ts";
 import { clearOfRules, isHeldByRules, SUSPEND_HINT } from "./rule-dependencies.ts";
 import { checksum, failureIn, readText } from "./sql-files.ts";
 
@@ -23,21 +23,18 @@ export interface AppMigrationOptions {
   /** Commit after each migration, as graphile-migrate does by itself. */
   stepwise: boolean;
   sharesSessions: boolean;
+  url: string;
+  onNotice: OnNotice;
 }
 
-type MigrateClient = Parameters<typeof runCommittedMigration>[0];
-
-const SAVEPOINTS: Record<string, string> = {
-  begin: "savepoint migration",
-  commit: "release migration",
-  rollback: "rollback to migration",
-};
-
-/** graphile-migrate's transactions become savepoints, so that a later failure undoes them too. */
-function nested(client: ClientBase): MigrateClient {
-  const query = (sql: string, values?: unknown[]): Promise<unknown> => client.query(SAVEPOINTS[sql] ?? sql, values);
-  return { query } as unknown as MigrateClient;
+interface Migration {
+  path: string;
+  body: string;
+  headerLines: number;
 }
+
+/** The key that graphile-migrate takes, so that it and Postern never run the same migration at once. */
+const LEDGER_LOCK = "4727445306447283";
 
 async function readSettings(client: ClientBase, appDir: string): Promise<ParsedSettings> {
   const { rows } = await client.query("select current_database() as name, current_user as owner");
@@ -59,61 +56,134 @@ async function readSettings(client: ClientBase, appDir: string): Promise<ParsedS
   }
 }
 
-/** Runs what is new in the app's db/migrations inside the caller's transaction, and says whether anything was. */
-export async function applyAppMigrations(
+async function withPgSettings(
   client: ClientBase,
-  installed: Installation,
-  { appDir, isProduction, stepwise, sharesSessions }: AppMigrationOptions,
-): Promise<boolean> {
-  const folder = join(appDir, "db/migrations");
-  if (!existsSync(folder)) return false;
-  const settings = await readSettings(client, appDir);
-  const context = { database: settings.databaseName };
+  settings: ParsedSettings,
+  work: () => Promise<unknown>,
+): Promise<void> {
+  const earlier = [];
+  for (const [name, value] of Object.entries(settings.pgSettings ?? {})) {
+    const change = "select current_setting($1, true) as value, set_config($1, $2, false)";
+    earlier.push([name, (await client.query(change, [name, value])).rows[0].value]);
+  }
+  await work();
+  for (const setting of earlier) await client.query("select set_config($1, $2, false)", setting);
+}
 
-  async function run(path: string, body: string, step: (client: MigrateClient) => Promise<unknown>): Promise<void> {
-    const standsAlone = stepwise || isNoTransactionDefined(body);
-    if (standsAlone && sharesSessions) {
-      throw new SetupError(
-        `${path} has to commit by itself, which takes a session of its own. ` +
-          "Run `postern migrate` straight on Postgres, without POSTERN_POOL_MODE.",
-      );
-    }
-    if (standsAlone) await client.query("commit");
-    const pgSettings = Object.entries(settings.pgSettings ?? {});
-    for (const setting of pgSettings) await client.query("select set_config($1, $2, false)", setting);
-    const running = standsAlone
-      ? step(client as unknown as MigrateClient)
-      : clearOfRules(client, () => step(nested(client)));
-    await running.catch((error) => {
-      if (isHeldByRules(error)) error.hint = SUSPEND_HINT;
-      throw failureIn(path, error);
-    });
-    for (const [name] of pgSettings) await client.query("select set_config($1, null, false)", [name]);
-    if (standsAlone) await client.query("begin");
+/** On a connection of its own, where nothing puts a transaction around the statement. */
+async function runOutsideTransaction(url: string, settings: ParsedSettings, sql: string): Promise<void> {
+  const pool = createPool(url);
+  const client = await pool.connect();
+  try {
+    const { rows } = await client.query(`select ${DIFFERING} as differing`, [MIGRATE_SETTINGS]);
+    await client.query(setForSession(rows[0].differing));
+    await withPgSettings(client, settings, () => client.query(sql));
+  } finally {
+    await client.query("reset all").catch(() => {});
+    client.release(true);
+    await pool.end();
+  }
+}
+
+async function lockLedger(client: ClientBase): Promise<void> {
+  const { rows } = await client.query("select pg_try_advisory_xact_lock($1) as is_ours", [LEDGER_LOCK]);
+  if (!rows[0].is_ours) throw new Error("graphile-migrate is running on this database. Migrate when it has finished.");
+}
+
+/** Runs one migration, and then `note` to record it. The client is in a transaction before and after. */
+async function runMigration(
+  client: ClientBase,
+  settings: ParsedSettings,
+  { stepwise, sharesSessions, url, onNotice }: AppMigrationOptions,
+  { path, body, headerLines }: Migration,
+  note: () => Promise<unknown>,
+): Promise<void> {
+  const fill = (sql: string): string => compilePlaceholders(settings, sql);
+  const needsNoTransaction = isNoTransactionDefined(body);
+  const standsAlone = stepwise || needsNoTransaction;
+  if (standsAlone && sharesSessions) {
+    throw new SetupError(
+      `${path} has to commit by itself, which takes a session of its own, and DATABASE_URL leads through a pooler. ` +
+        "Run `postern migrate` straight on Postgres, without POSTERN_POOL_MODE.",
+    );
   }
 
-  const committed = existsSync(join(folder, "committed"))
-    ? await getAllMigrations(settings).catch((error) => Promise.reject(failureIn(folder, error)))
-    : [];
-  const last = committed.length > 0 ? await getLastMigration(nested(client), settings) : null;
+  function runBody(): Promise<unknown> {
+    if (!isDump(body)) return client.query(fill(body));
+    return runDump(client, body, {
+      fill,
+      onSkipped: ({ line }, reason) => onNotice(`${path}:${headerLines + line}: left out, as ${reason}.`),
+    });
+  }
+
+  try {
+    if (standsAlone) await client.query("commit");
+    if (needsNoTransaction) await runOutsideTransaction(url, settings, fill(body));
+    if (standsAlone) await client.query("begin");
+    if (!needsNoTransaction) {
+      await lockLedger(client);
+      await withPgSettings(client, settings, standsAlone ? runBody : () => clearOfRules(client, runBody));
+    }
+    await note();
+    if (standsAlone) await client.query("commit").then(() => client.query("begin"));
+  } catch (error) {
+    const failure = error as Error & { hint?: string; dumpLine?: number };
+    if (isHeldByRules(failure)) failure.hint = SUSPEND_HINT;
+    throw failureIn(failure.dumpLine ? `${path}:${headerLines + failure.dumpLine}` : path, failure);
+  }
+}
+
+/** The committed migrations that the database has not run. */
+async function findPending(client: ClientBase, settings: ParsedSettings): Promise<Committed[]> {
+  const folder = settings.migrationsFolder;
+  const committed = readCommitted(join(folder, "committed"));
+  if (committed.length === 0) return [];
+  await _migrateMigrationSchema(client as PoolClient, settings);
+  const { rows } = await client.query(
+    "select filename, hash from graphile_migrate.migrations order by filename desc limit 1",
+  );
+  const [last] = rows;
   if (last && !committed.some((migration) => migration.hash === last.hash)) {
     throw new SetupError(
       `The database last ran the app's migration ${last.filename} (${last.hash}), which is not in ${folder}. ` +
         "It belongs to another app, or to a newer version of this one.",
     );
   }
-  const pending = committed.filter((migration) => !last || migration.filename > last.filename);
+  return committed.filter((migration) => !last || migration.filename > last.filename);
+}
+
+/** Runs what is new in the app's db/migrations inside the caller's transaction, and says whether anything was. */
+export async function applyAppMigrations(
+  client: ClientBase,
+  installed: Installation,
+  options: AppMigrationOptions,
+): Promise<boolean> {
+  if (!existsSync(join(options.appDir, "db/migrations"))) return false;
+  const settings = await readSettings(client, options.appDir);
+
+  const pending = await findPending(client, settings);
   for (const migration of pending) {
-    await run(migration.fullPath, migration.body, (to) => runCommittedMigration(to, settings, context, migration, ""));
+    const { path, problem, hash, previousHash, filename } = migration;
+    if (problem) throw new SetupError(`${path}: ${problem}`);
+    await runMigration(client, settings, options, migration, () =>
+      client.query("insert into graphile_migrate.migrations (hash, previous_hash, filename) values ($1, $2, $3)", [
+        hash,
+        previousHash,
+        filename,
+      ]),
+    );
   }
 
   // The current migration is a draft that may drop what it made, so production never runs it.
   const location = await getCurrentMigrationLocation(settings);
-  if (isProduction || !location.exists) return pending.length > 0;
-  const draft = location.isFile ? readText(location.path) : await readCurrentMigration(settings, location);
-  const draftChecksum = checksum([{ name: "current", text: draft }]);
+  if (options.isProduction || !location.exists) return pending.length > 0;
+  const body = location.isFile
+    ? readText(location.path)
+    : (await readCurrentMigration(settings, location)).replaceAll("\r\n", "\n");
+  const draftChecksum = checksum([{ name: "current", text: body }]);
   if (draftChecksum === installed.current_checksum) return pending.length > 0;
-  await run(location.path, draft, (to) => runStringMigration(to, settings, context, draft, "current.sql"));
-  await record(client, "current_checksum", draftChecksum);
+  await runMigration(client, settings, options, { path: location.path, body, headerLines: 0 }, () =>
+    record(client, "current_checksum", draftChecksum),
+  );
   return true;
 }

@@ -93,7 +93,7 @@ export async function applyEngine(client: ClientBase, engine: Engine, installed:
   const pending = engine.migrations.filter((file) => !(file.name in installed.migrations));
   await client.query("set local search_path = pg_catalog, pg_temp; set local check_function_bodies = off");
   await runFiles(client, [...pending, ...engine.functions]);
-  await client.query("select postern_private.reset_privileges()");
+  await client.query("select postern_private.pin_string_syntax(), postern_private.reset_privileges()");
   await runFiles(client, engine.policies);
   for (const file of pending) {
     await client.query("select postern_private.record_migration($1, $2)", [file.name, checksum([file])]);

@@ -2,6 +2,9 @@ import { setTimeout as sleep } from "node:timers/promises";
 import pg from "pg";
 import { SetupError } from "../errors.ts";
 
+/** Told what the operator should know of a migrate that goes on. */
+export type OnNotice = (text: string) => void;
+
 const TURN = "hashtextextended('postern migrate', 0)";
 const PATIENCE_MS = 60_000;
 /** Timed out, or chosen to end a deadlock. */
@@ -16,25 +19,57 @@ export const NOTICE_OWN_DEATH = `
     null;
   end $$`;
 
-/**
- * Waits until no other migrate runs, and gives the function that lets the next one in. It asks again and again,
- * since a statement that waited would deadlock with the other's `create index concurrently`.
- */
-export async function takeTurn(client: pg.ClientBase): Promise<() => Promise<void>> {
-  while (!(await client.query(`select pg_try_advisory_lock(${TURN}) as is_ours`)).rows[0].is_ours) await sleep(100);
+/** A 64-bit advisory key shows in pg_locks as two halves. Another login's details are hidden, and left out. */
+const HOLDER = `
+  select concat_ws(
+    ', ',
+    'process ' || l.pid, 'login ' || a.usename, 'application ' || nullif(a.application_name, ''),
+    'from ' || host(a.client_addr), a.state || ' for ' || date_trunc('second', clock_timestamp() - a.state_change)
+  ) as description, l.pid
+  from pg_locks l
+  left join pg_stat_activity a on a.pid = l.pid
+  where l.locktype = 'advisory' and l.granted and l.objsubid = 1
+    and l.database = (select oid from pg_database where datname = current_database())
+    and (l.classid::bigint << 32 | l.objid::bigint) = ${TURN}`;
+
+/** It asks again and again, since a statement that waited would deadlock with the other's `create index concurrently`. */
+async function waitFor(client: pg.ClientBase, tryLock: () => Promise<boolean>, onNotice: OnNotice): Promise<void> {
+  let announced: number | undefined;
+  for (let round = 1; !(await tryLock()); round++) {
+    const [holder] = round % 10 === 0 ? (await client.query(HOLDER)).rows : [];
+    if (holder && holder.pid !== announced) {
+      announced = holder.pid;
+      onNotice(
+        `Waiting for the migrate lock, which is held by ${holder.description}. If no migrate is running, ` +
+          `a pooler has kept its session: select pg_terminate_backend(${holder.pid});`,
+      );
+    }
+    await sleep(100);
+  }
+}
+
+/** Waits until no other migrate runs, and gives the function that lets the next one in. */
+export async function takeTurn(client: pg.ClientBase, onNotice: OnNotice): Promise<() => Promise<void>> {
+  async function tryLock(): Promise<boolean> {
+    return (await client.query(`select pg_try_advisory_lock(${TURN}) as is_ours`)).rows[0].is_ours;
+  }
+
+  await waitFor(client, tryLock, onNotice);
   return async () => void (await client.query(`select pg_advisory_unlock(${TURN})`));
 }
 
-/** The same behind a pooler, where only an open transaction keeps its session. */
-export async function takeTurnThroughPooler(pool: pg.Pool): Promise<() => Promise<void>> {
+/** The same behind any proxy. The lock is an open transaction's, so it cannot stay behind in a pooler's session. */
+export async function takeTurnThroughPooler(pool: pg.Pool, onNotice: OnNotice): Promise<() => Promise<void>> {
   const holder = await pool.connect();
+  async function tryLock(): Promise<boolean> {
+    await holder.query("begin");
+    const { rows } = await holder.query(`select pg_try_advisory_xact_lock(${TURN}) as is_ours`);
+    if (!rows[0].is_ours) await holder.query("rollback");
+    return rows[0].is_ours;
+  }
+
   try {
-    for (;;) {
-      await holder.query("begin; set local idle_in_transaction_session_timeout = 0");
-      if ((await holder.query(`select pg_try_advisory_xact_lock(${TURN}) as is_ours`)).rows[0].is_ours) break;
-      await holder.query("rollback");
-      await sleep(100);
-    }
+    await waitFor(holder, tryLock, onNotice);
   } catch (error) {
     holder.release(true);
     throw error;
@@ -73,7 +108,7 @@ export async function beginAlone(client: pg.ClientBase): Promise<void> {
         from pg_settings
         where name = 'deadlock_timeout'`);
       await client.query(`lock table ${tables}`);
-      return void (await client.query("set local statement_timeout to default"));
+      return void (await client.query("set local statement_timeout = 0"));
     } catch (error) {
       if (!(error instanceof pg.DatabaseError && LOST_THE_RACE.includes(error.code ?? ""))) throw error;
       await client.query("rollback");

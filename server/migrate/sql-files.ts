@@ -12,7 +12,7 @@ export interface SourceFile {
 }
 
 /** Reads a text file as editors save it: UTF-8 with or without a byte-order mark, or UTF-16 with one. */
-export function readText(path: string): string {
+export function readExactText(path: string): string {
   if (!statSync(path, { throwIfNoEntry: false })?.isFile()) throw new SetupError(`There is no file ${path}.`);
   const bytes = readFileSync(path);
   const encoding = { fffe: "utf-16le", feff: "utf-16be" }[bytes.subarray(0, 2).toString("hex")] ?? "utf-8";
@@ -24,7 +24,12 @@ export function readText(path: string): string {
     throw notText;
   }
   if (text.includes("\0")) throw notText;
-  return text.replace(/\r\n?/g, "\n");
+  return text;
+}
+
+/** The same, with line ends that do not depend on the checkout. */
+export function readText(path: string): string {
+  return readExactText(path).replace(/\r\n?/g, "\n");
 }
 
 /** Every file below `folder` whose name matches, in name order. Hidden files are editors' litter. */

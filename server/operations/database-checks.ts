@@ -1,5 +1,6 @@
-import type { Pool, PoolClient } from "pg";
+import type { Pool } from "pg";
 import type { Config } from "../config.ts";
+import { findPooling } from "../database/pooling.ts";
 import { createKeyring } from "../keyring.ts";
 import { opensSigningKeys } from "../sessions/signer.ts";
 import { readQueueStatus } from "./queue-status.ts";
@@ -31,11 +32,19 @@ const login: Check = async (pool) => {
 
 const pooler: Check = async (pool, { sharesSessions }) => {
   if (sharesSessions) return fine("POSTERN_POOL_MODE is transaction.");
-  // A pooler makes up the process id that it reports on connecting.
-  const client = (await pool.connect()) as PoolClient & { processID: number };
-  const { rows } = await client.query("select pg_backend_pid() as id").finally(() => client.release());
-  if (rows[0].id === client.processID) return fine("The connection is direct.");
+  const pooling = await findPooling(pool);
+  if (pooling === "direct") return fine("The connection is direct.");
+  if (pooling === "session") return fine("The connection leads through a proxy that keeps its session.");
   return warning("DATABASE_URL leads through a pooler. Behind PgBouncer, set POSTERN_POOL_MODE=transaction.");
+};
+
+const writes: Check = async (pool) => {
+  const { rows } = await pool.query(
+    "select pg_is_in_recovery() as is_standby, current_setting('transaction_read_only')::boolean as is_read_only",
+  );
+  if (rows[0].is_standby) return fault("The database is a standby, so writes get 503. Connect to the primary.");
+  if (rows[0].is_read_only) return fault("default_transaction_read_only is on, so writes get 503.");
+  return fine("The database takes writes.");
 };
 
 const timeout: Check = async (pool, { sharesSessions, statementTimeout }) => {
@@ -105,4 +114,16 @@ const mail: Check = async (pool) => {
   return warning(`Mails given up on in the last day: ${undelivered_mail}. See the view postern.mail_deliveries.`);
 };
 
-export const DATABASE_CHECKS = { login, pooler, timeout, durability, clock, secret, tables, rules, queue, mail };
+export const DATABASE_CHECKS = {
+  login,
+  pooler,
+  writes,
+  timeout,
+  durability,
+  clock,
+  secret,
+  tables,
+  rules,
+  queue,
+  mail,
+};

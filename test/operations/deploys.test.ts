@@ -107,3 +107,18 @@ test("an upgrade under load fails no request, and loses no write and no mail", a
   expect(await db.column("select title from app.posts")).toEqual(expect.arrayContaining(acknowledged));
   await expect.poll(() => smtp.mails.length).toBe(acknowledged.length);
 });
+
+test("a migrate that waits says for whom, and goes on once that session has ended", async () => {
+  const db = await testDatabase();
+  const holder = await db.pools.owner.connect();
+  await holder.query("select pg_advisory_lock(hashtextextended('postern migrate', 0))");
+  const notice = Promise.withResolvers();
+
+  const migrating = migrate(db.pools.owner, { onNotice: notice.resolve });
+  const text = await notice.promise;
+  holder.release(true);
+  await migrating;
+
+  expect(text).toContain(`held by process ${holder.processID}, login ${holder.user}, application postern`);
+  expect(text).toContain(`pg_terminate_backend(${holder.processID})`);
+});

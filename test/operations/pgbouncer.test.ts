@@ -1,51 +1,12 @@
-import { spawn } from "node:child_process";
-import { once } from "node:events";
-import { chmodSync, writeFileSync } from "node:fs";
-import { join } from "node:path";
-import { expect, onTestFinished, test, vi } from "vitest";
+import { expect, test } from "vitest";
 import { readConfig } from "../../server/config.ts";
-import { createPool } from "../../server/database/pool.ts";
 import { migrate } from "../../server/migrate/migrate.ts";
 import { examine } from "../../server/operations/doctor.ts";
-import { committed, temporaryFolder, writeApp } from "../support/app.ts";
+import { committed, writeApp } from "../support/app.ts";
 import { testDatabase } from "../support/database.ts";
-import { freePort } from "../support/ports.ts";
-import { pgbouncerPath, unprivileged } from "../support/tools.ts";
+import { pgbouncerPath } from "../support/tools.ts";
 import { CREATE_POST, serve, signIn, testSmtp, work } from "./parts.ts";
-
-const POOLED = { POSTERN_POOL_MODE: "transaction" };
-
-/** The database's URLs through a PgBouncer that has three connections for each login. */
-async function throughPgbouncer(db) {
-  const [folder, port] = [temporaryFolder(), await freePort()];
-  const logins = ["owner", "gateway", "worker"].map((login) => [login, new URL(db.urls[login])]);
-  const [[, target]] = logins;
-  chmodSync(folder, 0o755);
-  writeFileSync(join(folder, "users"), logins.map(([, url]) => `"${url.username}" "${url.password}"\n`).join(""));
-  const settings = `[databases]
-    * = host=${target.hostname} port=${target.port || 5432}
-    [pgbouncer]
-    pool_mode = transaction
-    default_pool_size = 3
-    server_round_robin = 1
-    listen_addr = 127.0.0.1
-    listen_port = ${port}
-    unix_socket_dir =
-    auth_type = scram-sha-256
-    auth_file = users`;
-  writeFileSync(join(folder, "pgbouncer.ini"), settings);
-  const child = spawn(pgbouncerPath, ["pgbouncer.ini"], { cwd: folder, stdio: "ignore", ...unprivileged() });
-  const exited = once(child, "exit");
-  onTestFinished(() => child.kill("SIGKILL") && exited);
-
-  const urls = Object.fromEntries(
-    logins.map(([login, url]) => [login, Object.assign(url, { host: `127.0.0.1:${port}` }).href]),
-  );
-  const pool = createPool(urls.owner);
-  onTestFinished(() => pool.end());
-  await vi.waitFor(() => pool.query("select"), { timeout: 30_000 });
-  return { urls, pool };
-}
+import { POOLED, throughPgbouncer } from "./pgbouncer.ts";
 
 test.skipIf(!pgbouncerPath)("Postern installs, signs in and keeps tenants apart through PgBouncer", async () => {
   const [db, smtp] = [await testDatabase({ empty: true }), await testSmtp()];
@@ -83,4 +44,40 @@ test.skipIf(!pgbouncerPath)("what does not work through PgBouncer is named", asy
   await expect(migrate(pooled.pool, { appDir, sharesSessions: true })).rejects.toThrow("straight on Postgres");
   expect([await levelOf("pooler"), await levelOf("pooler", POOLED)]).toEqual(["warning", "ok"]);
   expect(await levelOf("timeout", POOLED)).toBe("warning");
+});
+
+const countAdvisoryLocks = (db) =>
+  db.value(`
+    select count(*)::int from pg_locks
+    where locktype = 'advisory' and database = (select oid from pg_database where datname = current_database())`);
+
+test.skipIf(!pgbouncerPath)("a migrate finds a transaction pooler by itself, and leaves no lock there", async () => {
+  const db = await testDatabase();
+  const { pool } = await throughPgbouncer(db);
+  const first = "create table public.first ();";
+  const migrateWith = (...bodies) => migrate(pool, { appDir: writeApp(committed(...bodies)) });
+  // Sessions enough for each statement to get another.
+  await Promise.all([1, 2, 3].map(() => pool.query("select pg_sleep(0.05)")));
+
+  await migrateWith(first);
+  await expect(migrateWith(first, "select 1 / 0;")).rejects.toThrow("division by zero");
+  await expect(migrateWith(first, "--! no-transaction\nselect 1;")).rejects.toThrow("leads through a pooler");
+
+  expect(await countAdvisoryLocks(db)).toBe(0);
+  await migrateWith(first, "create table public.second ();");
+  expect(await db.value("select to_regclass('public.second')::text")).toBe("second");
+});
+
+test.skipIf(!pgbouncerPath)("through a pooler that keeps sessions, a migration may commit by itself", async () => {
+  const db = await testDatabase();
+  const pooled = await throughPgbouncer(db, "session");
+  await pooled.pool.query("create table public.big (id int)");
+  // Its session goes back to the pooler, which has only three.
+  (await pooled.pool.connect()).release(true);
+  const appDir = writeApp(committed("--! no-transaction\ncreate index concurrently on public.big (id);"));
+
+  await migrate(pooled.pool, { appDir });
+
+  expect(await db.column("select indisvalid from pg_index where indrelid = 'public.big'::regclass")).toEqual([true]);
+  expect(await countAdvisoryLocks(db)).toBe(0);
 });

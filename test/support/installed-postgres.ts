@@ -1,5 +1,5 @@
 import { execFile } from "node:child_process";
-import { chownSync, mkdtempSync, rmSync } from "node:fs";
+import { chownSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { promisify } from "node:util";
@@ -9,9 +9,9 @@ import { postgresBin, unprivileged } from "./tools.ts";
 
 /**
  * Starts a throwaway cluster of the machine's own Postgres, which comes with pg_dump and with extensions.
- * With `follows`, it is a streaming replica of the cluster at that URL.
+ * With `follows`, it is a streaming replica of the cluster at that URL. `files` go into its data directory.
  */
-export async function startInstalledPostgres({ follows } = {}) {
+export async function startInstalledPostgres({ follows, files = {} } = {}) {
   const folder = mkdtempSync(join(tmpdir(), "postern-postgres-"));
   const user = unprivileged();
   if (user.uid) chownSync(folder, user.uid, user.gid);
@@ -23,6 +23,10 @@ export async function startInstalledPostgres({ follows } = {}) {
   if (follows)
     await run("pg_basebackup", `--dbname=${follows}`, "--write-recovery-conf", "--checkpoint=fast", "--no-sync");
   else await run("initdb", "--username=postgres", "--auth=trust", "--encoding=UTF8", "--locale=C.UTF-8", "--no-sync");
+  for (const [name, content] of Object.entries(files)) {
+    writeFileSync(join(folder, "data", name), content, { mode: 0o600 });
+    if (user.uid) chownSync(join(folder, "data", name), user.uid, user.gid);
+  }
   await run("pg_ctl", "--log=log", `--options=${flags}`, "start");
   return {
     url: `postgres://postgres@127.0.0.1:${port}/postgres`,
