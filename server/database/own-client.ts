@@ -89,10 +89,10 @@ export class OwnClient extends pg.Client {
   }
 
   #send(statement: Statement, values?: unknown[]): Promise<pg.QueryResult> {
-    if (typeof statement === "string" || !statement.submit) return super.query(statement, values);
     return new Promise((resolve, reject) => {
-      statement.callback = (error, result) => (error ? reject(error) : resolve(result as pg.QueryResult));
-      void super.query(statement);
+      const done: Done = (error, result) => (error ? reject(error) : resolve(result as pg.QueryResult));
+      const query = typeof statement !== "string" && statement.submit ? statement : new pg.Query(statement, values);
+      super.query(Object.assign(query, { callback: done }) as pg.Submittable);
     });
   }
 }
