@@ -18,9 +18,30 @@ begin
   return array(select p.oid from pg_policy p);
 end $$;
 
+-- An empty search_path searches the temporary schema first. Files that were written for format 1 give their definer
+-- functions one, and would undo its mending each time they run. Naming that schema last changes nothing else.
+create or replace function postern_private.mend_empty_search_paths() returns void
+language plpgsql as $$
+declare
+  routine regprocedure;
+begin
+  for routine in
+    select p.oid
+    from pg_proc p
+    where p.prosecdef
+      and 'search_path=""' = any (p.proconfig)
+      and pg_has_role(p.proowner, 'usage')
+      and has_schema_privilege(p.pronamespace, 'usage')
+      and not exists (select from pg_depend d where d.classid = 'pg_proc'::regclass and d.objid = p.oid and d.deptype = 'e')
+  loop
+    execute format('alter routine %s set search_path = pg_catalog, pg_temp', routine);
+  end loop;
+end $$;
+
 create or replace function postern_private.finish_app_files(earlier_policies oid[]) returns void
 language plpgsql as $$
 begin
+  perform postern_private.mend_empty_search_paths();
   perform postern_private.finish_file_rules();
 
   -- Policies named postern_... are compiled from rules, which keep their own books.
