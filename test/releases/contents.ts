@@ -73,6 +73,7 @@ export const readEngine = (pool) =>
      relations as (
        select c.*, c.oid::regclass::text as name from pg_class c
        where c.relnamespace in (select oid from schemas) and not c.relispartition
+         and c.oid not in (select i.indexrelid from pg_index i join pg_class t on t.oid = i.indrelid and t.relispartition)
      ),
      objects (line, grants) as (
        select 'schema ' || nspname, nspacl from schemas
