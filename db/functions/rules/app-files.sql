@@ -23,6 +23,8 @@ begin
       )
     );
   update postern_private.protected_tables set is_in_files = false, is_stale = true where is_in_files;
+  -- A masked view does not follow its table's columns by itself.
+  update postern_private.protected_tables set is_stale = true where postern_private.masked_columns(table_id) <> '{}';
   update postern_private.protected_functions set is_in_files = false where is_in_files;
 end $$;
 
@@ -46,7 +48,7 @@ language sql stable as $$
     from tables t left
     join pg_class c on c.oid = t.id
     union all
-    select concat_ws(' ', a.attrelid, a.attname, a.attacl)
+    select concat_ws(' ', a.attrelid, a.attname, a.attacl, a.atttypid, a.atttypmod)
     from pg_attribute a
     join tables t on t.id = a.attrelid
     where a.attnum > 0

@@ -54,6 +54,22 @@ language sql stable as $$
   select array_prepend('ctid', postern_private.primary_key(table_id));
 $$;
 
+-- The columns of the row that a column's read rules look at.
+create or replace function postern_private.judged_columns(protected postern_private.protected_tables, column_name text)
+returns text[]
+language sql stable as $$
+  select array(
+    select name
+    from postern_private.field_sql(protected.table_id, 'list', column_name) as condition,
+      unnest(postern_private.column_names(protected.table_id)) as name
+    where exists (
+      select
+      from unnest((string_to_array(condition, format('%I.%I', protected.alias, name)))[2:]) as following
+      where following !~ '^[a-z0-9_]'
+    )
+  );
+$$;
+
 -- A hidden value is fetched as the owner. Postgres evaluates a subquery after the policies, so never for a hidden row.
 create or replace function postern_private.masked_value_sql(protected postern_private.protected_tables, column_name text)
 returns text
@@ -61,11 +77,7 @@ language plpgsql as $$
 declare
   key text[] := postern_private.masked_key(protected.table_id);
   condition text := postern_private.field_sql(protected.table_id, 'list', column_name);
-  judged text[] := array(
-    select name
-    from unnest(postern_private.column_names(protected.table_id)) as name
-    where strpos(condition, format('%I.%I', protected.alias, name)) > 0
-  );
+  judged text[] := postern_private.judged_columns(protected, column_name);
   judges_hidden boolean := judged && postern_private.masked_columns(protected.table_id);
   alias text := case when judges_hidden then protected.alias else 'hidden_row' end;
   lookup text := format(
@@ -92,6 +104,87 @@ begin
   );
 end $$;
 
+-- Asked only when a masked view reads a column that its table no longer has. A grant follows a column that is renamed.
+create or replace function postern_private.require_no_renamed_column(table_id regclass) returns boolean
+language plpgsql stable security definer parallel safe set search_path = pg_catalog, pg_temp as $$
+begin
+  if exists (
+    select
+    from postern_private.masked_views(table_id) as view_id, unnest(postern_private.column_names(table_id)) as name
+    where name <> all (postern_private.column_names(view_id)) and has_column_privilege('postern_app', table_id, name, 'select')
+  ) then
+    perform postern_private.fail(
+      'invalid_rule', format('A column of %s was renamed. Run postern migrate, or postern.refresh_rules().', table_id)
+    );
+  end if;
+  return true;
+end $$;
+
+-- The rows and open columns of a masked view. Postgres will not drop a column that a view names, so they come from a
+-- function whose body is text: the planner inlines it, and no dependency is recorded. The body is parsed under the
+-- caller's search path, so it names no type, operator or function.
+--
+-- The name of a dropped column finds a null of its type in the outer query, and so the view goes on working.
+-- Needed columns have no such stand-in.
+create or replace function postern_private.open_columns_sql(protected postern_private.protected_tables, needed text[])
+returns text
+language plpgsql as $$
+declare
+  table_id regclass := protected.table_id;
+  field record;
+  types text[] := '{}';
+  stand_ins text[] := '{}';
+  selected text[] := '{ctid}';
+  definitions text[] := '{ctid tid}';
+  function_name text;
+begin
+  for field in
+    select a.attname as name,
+      format_type(a.atttypid, a.atttypmod) as type,
+      format_type(postern_private.base_type(a.atttypid), -1) as base_type,
+      nullif(a.attcollation, 0)::regcollation as collation_name
+    from pg_attribute a
+    where a.attrelid = table_id and a.attnum > 0 and not a.attisdropped
+      and a.attname <> all (postern_private.masked_columns(table_id))
+    order by a.attnum
+  loop
+    selected := selected || quote_ident(field.name);
+    definitions := definitions || concat_ws(' ', quote_ident(field.name), field.type, 'collate ' || field.collation_name);
+    continue when field.name = any (needed);
+
+    if field.base_type <> all (types) then
+      types := types || field.base_type;
+    end if;
+    stand_ins := stand_ins || format('$%s as %I', array_position(types, field.base_type), field.name);
+  end loop;
+
+  function_name := postern_private.compiled_name(table_id, concat('open columns', definitions, stand_ins));
+  execute format(
+    'create or replace function %s(%s) returns setof record language sql stable parallel safe as %L',
+    function_name,
+    array_to_string(types, ', '),
+    format(
+      'select stored.* from (select %s) as dropped, lateral (select %s from %s as stored) as stored',
+      array_to_string(stand_ins, ', '), array_to_string(selected, ', '), table_id
+    )
+  );
+  -- It runs with the rights of whoever may read the view.
+  execute format('grant execute on function %s to public', function_name);
+
+  return format(
+    '%s(%s) as %I (%s)',
+    function_name,
+    (
+      select string_agg(
+        format('case when postern_private.require_no_renamed_column(%L) then null::%s end', table_id, type), ', ' order by place
+      )
+      from unnest(types) with ordinality as listed (type, place)
+    ),
+    protected.alias,
+    array_to_string(definitions, ', ')
+  );
+end $$;
+
 -- The view runs with the caller's rights, so every policy holds.
 create or replace function postern_private.install_masked_view(protected postern_private.protected_tables) returns void
 language plpgsql as $$
@@ -99,6 +192,9 @@ declare
   table_id regclass := protected.table_id;
   masked text[] := postern_private.masked_columns(table_id);
   view_name text := postern_private.masked_view_name(table_id);
+  needed text[] := postern_private.primary_key(table_id) || array(
+    select unnest(postern_private.judged_columns(protected, name)) from unnest(masked) as name
+  );
   definition text;
 begin
   if masked = '{}' then
@@ -106,8 +202,9 @@ begin
     return;
   end if;
 
+  -- Nothing reads the last subquery. It makes the view depend on the table, and on the columns that it cannot do without.
   select format(
-    'view %s with (security_invoker) as select %s from %s, lateral (select %s) as visible_key',
+    'view %s with (security_invoker) as select %s from %s, lateral (select %s) as visible_key, (select %s) as postern_depends_on',
     view_name,
     string_agg(
       case
@@ -116,8 +213,13 @@ begin
       end,
       ', '
     ),
-    table_id,
-    array_to_string(postern_private.qualified(protected.alias, postern_private.masked_key(table_id)), ', ')
+    postern_private.open_columns_sql(protected, needed),
+    array_to_string(postern_private.qualified(protected.alias, postern_private.masked_key(table_id)), ', '),
+    concat_ws(
+      ', ',
+      format('%L::regclass', table_id),
+      (select string_agg(distinct format('(null::%s).%I', table_id, kept), ', ') from unnest(needed) as kept)
+    )
   )
   into definition
   from unnest(postern_private.column_names(table_id)) as name;
@@ -134,6 +236,27 @@ begin
   execute format('comment on view %s is %L', view_name, postern_private.masked_view_comment());
   execute format('grant select on %s to postern_app', view_name);
 end $$;
+
+-- The ORM adapters ask in every transaction, so all that it runs has a cached plan.
+create or replace function postern.hidden_fields()
+returns table (table_id regclass, schema_name text, table_name text, columns text[], hidden text[], primary_key text[])
+language plpgsql stable security definer set search_path = pg_catalog, pg_temp as $$
+begin
+  return query
+  select c.oid::pg_catalog.regclass, n.nspname::pg_catalog.text, c.relname::pg_catalog.text,
+    postern_private.column_names(c.oid), masked.names, postern_private.column_names(c.oid, k.conkey)
+  from (
+    select r.table_id, array_agg(distinct r.column_name) as names
+    from postern_private.rules r
+    where r.column_name is not null and 'list' = any (r.actions)
+    group by r.table_id
+  ) as masked
+  join pg_class c on c.oid = masked.table_id
+  join pg_namespace n on n.oid = c.relnamespace
+  join pg_constraint k on k.conrelid = c.oid and k.contype = 'p';
+end $$;
+
+comment on function postern.hidden_fields is 'The tables that have a masked view, and the columns that only it can show.';
 
 -- Writing back the value that is there is no change. For a hidden value that would confirm a guess, so it is refused.
 create or replace function postern_private.install_field_checks(protected postern_private.protected_tables) returns void

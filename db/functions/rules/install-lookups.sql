@@ -67,7 +67,12 @@ declare
 begin
   if primary_key is not null then
     return query execute format(
-      'select * from %s.%I where %s',
+      'select %s from %s.%I where %s',
+      (
+        select string_agg(quote_ident(a.attname), ', ' order by a.attnum)
+        from pg_attribute a
+        where a.attrelid = target.oid and a.attnum > 0 and not a.attisdropped
+      ),
       target.relnamespace::regnamespace,
       target.relname || case when has_table_privilege(target.oid, 'select') then '' else '_masked' end,
       (select string_agg(format('%I = %L', k.key, k.value), ' and ') from jsonb_each_text(primary_key) k)

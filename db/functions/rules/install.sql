@@ -90,6 +90,10 @@ set intervalstyle = 'postgres' set standard_conforming_strings = on set quote_al
     union all
     select pg_get_viewdef(postern_private.masked_views(table_id))
     union all
+    select concat_ws(' ', a.attname, format_type(a.atttypid, a.atttypmod), a.attcollation::regcollation)
+    from pg_attribute a
+    where a.attrelid = table_id and a.attnum > 0 and not a.attisdropped and postern_private.masked_columns(table_id) <> '{}'
+    union all
     select name
     from unnest(postern_private.masked_columns(table_id)) as name
     where case
@@ -180,7 +184,11 @@ begin
   select string_agg(p.oid::regprocedure::text, ', ') into unused
   from pg_proc p
   where p.pronamespace = 'postern_rules'::regnamespace
-    and p.proname not in (select f.proname from pg_trigger t join pg_proc f on f.oid = t.tgfoid where not t.tgisinternal);
+    and p.proname not in (select f.proname from pg_trigger t join pg_proc f on f.oid = t.tgfoid where not t.tgisinternal)
+    and not exists (
+      select from pg_depend d
+      where d.refclassid = 'pg_proc'::regclass and d.refobjid = p.oid and d.classid = 'pg_rewrite'::regclass
+    );
   if unused is not null then
     execute 'drop function ' || unused;
   end if;
