@@ -1,4 +1,5 @@
-import type { Pool, PoolClient } from "pg";
+import type { Pool, PoolClient, QueryResultRow } from "pg";
+import { lendGated } from "./database/gated-client.ts";
 import { withTransaction } from "./database/transaction.ts";
 
 export interface PrincipalOptions {
@@ -10,23 +11,43 @@ export interface PrincipalOptions {
   outsideIssuers?: boolean | undefined;
 }
 
-/**
- * Runs `work` in one transaction as the holder of `credential`, under row-level security.
- * It commits when `work` returns and rolls back when it throws. A refusal is a `PosternError`.
- */
-export async function withPrincipal<T>(
+// The role is set even where the login holds it already: an owner's login would bypass the rules.
+// It comes first, or the gate would warn of just that.
+const GATE = "select set_config('role', 'postern_app', true), postern.authenticate($1, $2, $3)";
+
+/** `withPrincipal`, with more `columns` to select in the gate's round trip. `work` gets that row. */
+export async function throughGate<T>(
   pool: Pool,
   credential: string | undefined,
-  work: (client: PoolClient) => T | Promise<T>,
-  options: PrincipalOptions = {},
+  work: (client: PoolClient, row: QueryResultRow) => T | Promise<T>,
+  options: PrincipalOptions,
+  columns: string[] = [],
 ): Promise<T> {
   if (options.outsideIssuers && credential) {
     const { admitOutsideToken } = await import("./providers/outside-tokens.ts");
     await admitOutsideToken(pool, credential);
   }
-  return withTransaction(pool, work, {
-    // The role is set even where the login holds it already: an owner's login would bypass the rules.
-    text: "select postern.authenticate($1, $2, $3), set_config('role', 'postern_app', true)",
+  const gate = {
+    text: [GATE, ...columns].join(", "),
     values: [credential, options.organizationId, options.clientAddress],
-  });
+  };
+  return withTransaction(
+    pool,
+    (client, opened) => lendGated(client, gate, (lent) => work(lent, opened?.rows[0])),
+    gate,
+  );
+}
+
+/**
+ * Runs `work` in one transaction as the holder of `credential`, under row-level security.
+ * It commits when `work` returns and rolls back when it throws. A refusal is a `PosternError`.
+ * A transaction that `work` begins is nested in this one, and the client is of no use afterwards.
+ */
+export function withPrincipal<T>(
+  pool: Pool,
+  credential: string | undefined,
+  work: (client: PoolClient) => T | Promise<T>,
+  options: PrincipalOptions = {},
+): Promise<T> {
+  return throughGate(pool, credential, (client) => work(client), options);
 }

@@ -1,20 +1,19 @@
-import type { Pool, PoolClient, QueryConfig } from "pg";
+import type { Pool, PoolClient, QueryConfig, QueryResult } from "pg";
 import { fromDatabase, PosternError } from "../errors.ts";
 import { queryAfter, takesBatches } from "./batch.ts";
 
-async function begin(client: PoolClient, opening: QueryConfig | undefined): Promise<void> {
-  if (opening && takesBatches(client)) {
-    await queryAfter(client, { text: "begin" }, opening);
-    return;
-  }
-  await client.query("begin");
-  if (opening) await client.query(opening);
+/** Gives the result of `opening`. */
+export async function begin(client: PoolClient, opening?: QueryConfig, modes = ""): Promise<QueryResult | undefined> {
+  const text = `begin ${modes}`.trim();
+  if (opening && takesBatches(client)) return queryAfter(client, { text }, opening);
+  await client.query(text);
+  return opening && client.query(opening);
 }
 
 /** `opening` is a first statement, which travels with the BEGIN. */
 export async function withTransaction<T>(
   pool: Pool,
-  work: (client: PoolClient) => T | Promise<T>,
+  work: (client: PoolClient, opened: QueryResult | undefined) => T | Promise<T>,
   opening?: QueryConfig,
 ): Promise<T> {
   const client = await pool.connect();
@@ -25,8 +24,7 @@ export async function withTransaction<T>(
   };
   client.on("error", markBroken);
   try {
-    await begin(client, opening);
-    const result = await work(client);
+    const result = await work(client, await begin(client, opening));
     // Postgres answers COMMIT with ROLLBACK, and no error, after a statement has failed.
     const { command } = await client.query("commit");
     if (command !== "COMMIT") {

@@ -1,36 +1,13 @@
 import { once } from "node:events";
 import { createServer } from "node:http";
-import { sql } from "drizzle-orm";
-import { drizzle } from "drizzle-orm/node-postgres";
-import { pgSchema, text } from "drizzle-orm/pg-core";
 import { afterAll, describe, expect, test } from "vitest";
-import { withPrincipal } from "../../server/index.ts";
 import { chromiumPath, fileBrowser } from "../support/browser.ts";
 import { fileDatabase } from "../support/database.ts";
 import { codeBlocks } from "../support/manual.ts";
 import { fileServer } from "../support/server.ts";
 
 const db = await fileDatabase({ appDir: "examples/blog" });
-const AsyncFunction = (async () => {}).constructor;
 const WELCOME = [{ title: "Welcome to Acme" }];
-
-const ormExamples = codeBlocks("docs/backends.md").filter(({ code }) => code.includes(".from(posts)"));
-
-test.each([0, 1])("ORM example %i of the backends page reads under the rules", async (index) => {
-  const scope = {
-    ...{ withPrincipal, drizzle, sql },
-    pool: db.pools.app,
-    orm: drizzle(db.pools.app),
-    posts: pgSchema("app").table("posts", { title: text() }),
-    token: await db.value("select postern.issue_token(postern.user_id('owner@acme.test'))"),
-  };
-
-  const rows = await new AsyncFunction(...Object.keys(scope), `${ormExamples[index].code} return rows`)(
-    ...Object.values(scope),
-  );
-
-  expect(rows).toEqual(WELCOME);
-});
 
 // The browser app is the page's own script, served on another port and under two names.
 const script = codeBlocks("docs/browser-apps.md")

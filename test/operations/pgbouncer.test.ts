@@ -2,11 +2,32 @@ import { expect, test } from "vitest";
 import { readConfig } from "../../server/config.ts";
 import { migrate } from "../../server/migrate/migrate.ts";
 import { examine } from "../../server/operations/doctor.ts";
+import { withPrincipal } from "../../server/with-principal.ts";
+import { TABLE, WAYS_TO_END } from "../orms/ways-to-end.ts";
 import { committed, writeApp } from "../support/app.ts";
 import { testDatabase } from "../support/database.ts";
 import { pgbouncerPath } from "../support/tools.ts";
 import { CREATE_POST, serve, signIn, testSmtp, work } from "./parts.ts";
 import { POOLED, throughPgbouncer } from "./pgbouncer.ts";
+
+test.skipIf(!pgbouncerPath)("no ending leaves withPrincipal's gate, or leaves a role on a pooled session", async () => {
+  const db = await testDatabase();
+  const { pool } = await throughPgbouncer(db);
+  await db.sql(TABLE);
+  const tenants = [await db.organization(), await db.organization()];
+  for (const { owner, slug } of tenants) await owner.sql("insert into notes values ($1)", [slug]);
+
+  const visits = WAYS_TO_END.map(async (ending, index) => {
+    const { owner, slug } = tenants[index % 2];
+    const results = await withPrincipal(pool, owner.token, (client) =>
+      client.query(`${ending}\n; select name from notes`),
+    );
+    expect(results.at(-1).rows).toEqual([{ name: slug }]);
+    expect((await pool.query("select from notes")).rowCount).toBe(2);
+  });
+
+  await Promise.all(visits);
+});
 
 test.skipIf(!pgbouncerPath)("Postern installs, signs in and keeps tenants apart through PgBouncer", async () => {
   const [db, smtp] = [await testDatabase({ empty: true }), await testSmtp()];

@@ -130,7 +130,19 @@ create or replace function postern.authenticate(
   client_address inet default null
 ) returns uuid
 language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
+declare
+  -- In here the current user is the owner, but the setting still names the role that the caller took.
+  acting_role pg_catalog.name := coalesce(nullif(current_setting('role'), 'none'), session_user);
 begin
+  if acting_role <> 'postern_app' then
+    if pg_has_role(acting_role, current_user, 'usage')
+      or (select r.rolbypassrls from pg_roles r where r.rolname = acting_role)
+    then
+      raise warning 'The rules do not bind the role %, which will see every row.', quote_ident(acting_role)
+        using hint = 'Run "set local role postern_app" first, or use a login that holds only postern_app.';
+    end if;
+  end if;
+
   -- The login role counts, since the current one can be switched back at will.
   if client_address is not null and not pg_has_role(session_user, 'postern_gateway', 'member') then
     perform postern_private.fail('forbidden', 'Only postern_gateway may state a client address.');
