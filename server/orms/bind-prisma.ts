@@ -5,10 +5,10 @@ import { type AsPrincipal, withConnection } from "./bind-orm.ts";
 import { standInPool, verbOf, withQuery } from "./shared-connection.ts";
 
 interface PrismaClient {
-  $transaction(work: (transaction: never) => Promise<unknown>): Promise<unknown>;
+  $transaction(...given: never[]): Promise<unknown>;
 }
 
-type Transaction<Client> = Omit<Client, "$connect" | "$disconnect" | "$on" | "$extends">;
+type Transaction<Client> = Omit<Client, "$connect" | "$disconnect" | "$on" | "$use" | "$extends">;
 
 const UNBOUND = "This Prisma client has no connection of its own. Use the one that bindPrisma passes to your function.";
 
@@ -79,7 +79,7 @@ export function bindPrisma<Client extends PrismaClient>(
           }
         }
         const client = withoutFrame(connection.lease(), () => isWorking);
-        return offered.run([client], () => prisma.$transaction(run)) as ReturnType<typeof work>;
+        return offered.run([client], () => prisma.$transaction(run as never)) as ReturnType<typeof work>;
       },
       options,
     );

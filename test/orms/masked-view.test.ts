@@ -1,5 +1,7 @@
 import { beforeEach, expect, test } from "vitest";
 import { bindOrm } from "../../server/index.ts";
+import { migrate } from "../../server/migrate/migrate.ts";
+import { writeApp } from "../support/app.ts";
 import { fileDatabase } from "../support/database.ts";
 
 const db = await fileDatabase();
@@ -61,6 +63,18 @@ test("a renamed column is an error with its remedy, and never a null", async () 
   await db.sql("select postern.refresh_rules()");
 
   expect(await author.value("select heading from app.posts_masked")).toBe("Hello");
+});
+
+test("a migrate brings the view in line with a changed type, also for rules that are in no file", async () => {
+  const appDir = writeApp({ "db/policies/none.sql": "select" });
+  await migrate(db.pools.owner, { appDir });
+  await db.sql("alter table app.posts alter title type text");
+  expect(await drift()).toEqual(["app.posts"]);
+
+  await migrate(db.pools.owner, { appDir });
+
+  expect(await author.value("select pg_typeof(title)::text from app.posts_masked")).toBe("text");
+  expect(await drift()).toEqual([]);
 });
 
 test("the view is inlined, so that the table's indexes serve it", async () => {

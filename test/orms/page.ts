@@ -1,5 +1,5 @@
 import { writeFileSync } from "node:fs";
-import { join } from "node:path";
+import { join, relative } from "node:path";
 import { packageRoot } from "../../server/package-info.ts";
 import { codeBlocks } from "../support/manual.ts";
 
@@ -20,7 +20,7 @@ export function writeRecipe(folder, orm, url) {
   const recipe = block({ prisma: "bindPrisma(", drizzle: "drizzle(", kysely: "new Kysely" }[orm]);
   const source = [block("new pg.Pool"), recipe, block("refusalOf(")]
     .join("\n")
-    .replaceAll('"postern"', JSON.stringify(join(packageRoot, "server/index.ts")))
+    .replaceAll('"postern"', JSON.stringify(relative(folder, join(packageRoot, "server/index.ts"))))
     .replace("process.env.DATABASE_URL", JSON.stringify(url));
   const path = join(folder, `${orm}.ts`);
   writeFileSync(path, source);

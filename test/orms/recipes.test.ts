@@ -1,8 +1,12 @@
+import { spawnSync } from "node:child_process";
+import { join } from "node:path";
 import { PrismaPg } from "@prisma/adapter-pg";
 import { sql as drizzleSql, eq, gt } from "drizzle-orm";
 import { sql as kyselySql } from "kysely";
 import { afterAll, beforeEach, describe, expect, test } from "vitest";
 import { bindPrisma, PosternError, refusalOf } from "../../server/index.ts";
+import { packageRoot } from "../../server/package-info.ts";
+import { writeApp } from "../support/app.ts";
 import { fileDatabase } from "../support/database.ts";
 import { filePrismaClient, packageFolder } from "../support/prisma.ts";
 import { PRISMA_SCHEMA, RULES, writeRecipe } from "./page.ts";
@@ -224,6 +228,23 @@ describe.each(["drizzle", "kysely"])("%s on one connection", (name) => {
     await expect(mixed).rejects.toThrow("shared its connection");
     expect(await stored()).toEqual(["a", "b", "c"]);
   });
+});
+
+test("the recipes pass a strict type check, and keep Prisma's types", () => {
+  const config = {
+    extends: join(packageRoot, "tsconfig.json"),
+    compilerOptions: { rootDir: "/", noEmit: true, declaration: false },
+    include: ["*.ts", join(packageRoot, "server/**/*.d.ts")],
+  };
+  const use = `import { asUser } from "./prisma.ts";
+    const [rows] = await asUser("", (prisma) => prisma.$transaction([prisma.task.findMany()]));
+    // @ts-expect-error
+    const cost: string = rows[0]?.cost;`;
+  writeApp({ "package.json": '{"type": "module"}', "tsconfig.json": JSON.stringify(config), "use.ts": use }, folder);
+
+  const check = spawnSync(join(packageRoot, "node_modules/.bin/tsc"), ["--project", folder], { encoding: "utf8" });
+
+  expect([check.stdout, check.status]).toEqual(["", 0]);
 });
 
 test("Kysely streams rows under the rules", async () => {

@@ -40,7 +40,9 @@ end $$;
 create or replace function postern_private.rules_fingerprint() returns text
 language sql stable as $$
   with tables as (
-    select t.table_id::oid as id, t.xmin from postern_private.protected_tables t where t.is_in_files or t.is_stale
+    select t.table_id::oid as id, t.xmin
+    from postern_private.protected_tables t
+    where t.is_in_files or t.is_stale or postern_private.masked_columns(t.table_id) <> '{}'
   )
   select md5(coalesce(string_agg(part, ',' order by part collate "C"), ''))
   from (

@@ -90,9 +90,12 @@ set intervalstyle = 'postgres' set standard_conforming_strings = on set quote_al
     union all
     select pg_get_viewdef(postern_private.masked_views(table_id))
     union all
-    select concat_ws(' ', a.attname, format_type(a.atttypid, a.atttypmod), a.attcollation::regcollation)
-    from pg_attribute a
-    where a.attrelid = table_id and a.attnum > 0 and not a.attisdropped and postern_private.masked_columns(table_id) <> '{}'
+    -- The columns in which the table and its masked view have come to differ.
+    select a.attname::text
+    from postern_private.masked_views(table_id) as view_id
+    join pg_attribute a on a.attrelid in (table_id, view_id) and a.attnum > 0 and not a.attisdropped
+    group by a.attname, a.atttypid, a.atttypmod, a.attcollation
+    having count(*) = 1
     union all
     select name
     from unnest(postern_private.masked_columns(table_id)) as name
