@@ -2,11 +2,16 @@ import type { Pool, PoolClient, QueryConfig, QueryResult } from "pg";
 import { fromDatabase, PosternError } from "../errors.ts";
 import { queryAfter, takesBatches } from "./batch.ts";
 
-/** Gives the result of `opening`. */
-export async function begin(client: PoolClient, opening?: QueryConfig, modes = ""): Promise<QueryResult | undefined> {
-  const text = `begin ${modes}`.trim();
-  if (opening && takesBatches(client)) return queryAfter(client, { text }, opening);
-  await client.query(text);
+/** Gives the result of `opening`. `modes` are those of SET TRANSACTION. */
+export async function begin(
+  client: PoolClient,
+  opening?: QueryConfig,
+  modes?: string,
+): Promise<QueryResult | undefined> {
+  if (opening && !modes && takesBatches(client)) return queryAfter(client, { text: "begin" }, opening);
+  // Postern's own client knows a BEGIN only when it is bare.
+  await client.query("begin");
+  if (modes) await client.query(`set transaction ${modes}`);
   return opening && client.query(opening);
 }
 
