@@ -1,6 +1,7 @@
 import { availableParallelism, cpus, loadavg } from "node:os";
 import { compare } from "./comparison.ts";
 import { type Figure, HEADING, tableRow } from "./report.ts";
+import { adoption } from "./sections/adoption.ts";
 import { backend } from "./sections/backend.ts";
 import { content } from "./sections/content.ts";
 import { gate } from "./sections/gate.ts";
@@ -26,6 +27,7 @@ const BY_DEFAULT: Record<string, Section> = {
   mail,
   memory,
   "start-up": startUp,
+  adoption,
 };
 const SECTIONS: Record<string, Section> = { ...BY_DEFAULT, soak, tenfold };
 

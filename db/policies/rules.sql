@@ -1,6 +1,7 @@
 -- Compiled policies call these. Without usage on the schema, a client cannot name them.
 grant execute on function
   postern_private.caller_claims,
+  postern_private.caller_organization_names,
   postern_private.caller_organization_slug,
   postern_private.context_list,
   postern_private.hierarchy,

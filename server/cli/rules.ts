@@ -1,5 +1,4 @@
 import type { Command } from "commander";
-import type { Pool } from "pg";
 import { call } from "../database/call.ts";
 import { withDatabase } from "./database.ts";
 import { findOrganization } from "./sql.ts";
@@ -13,8 +12,6 @@ interface Options {
   changes?: string;
   json?: boolean;
 }
-
-const UUID = /^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$/i;
 
 function select(text: string, values: unknown[] = []): Promise<Row[]> {
   return withDatabase(async (pool) => (await pool.query(text, values)).rows);
@@ -31,14 +28,10 @@ function columns(rows: Row[], names: string[]): string {
   );
 }
 
-async function findPrincipal(pool: Pool, who: string | undefined): Promise<string | null> {
-  if (who === undefined) return null;
-  return UUID.test(who.trim()) ? who.trim() : call<string>(pool, "postern.user_id", { email: who });
-}
-
 function judge(table: string, action: string, key: string | undefined, options: Options): Promise<Row[]> {
   return withDatabase(async (pool) => {
-    const principalId = await findPrincipal(pool, options.as);
+    const principalId =
+      options.as === undefined ? null : await call(pool, "postern_private.named_user", { name: options.as });
     const organizationId = options.organization && (await findOrganization(pool, options.organization));
     const values = [table, action, key, principalId, organizationId, options.changes];
     return (await pool.query("select * from postern.explain($1, $2, $3::text, $4, $5, $6)", values)).rows;
@@ -94,7 +87,7 @@ export function addRuleCommands(program: Command): void {
       .argument("[KEY]", "the row's primary key, or a JSON object of a key's columns; for create, of the new values");
   const aboutCaller = (name: string, description: string): Command =>
     aboutRow(name, description)
-      .option("--as <EMAIL>", "the principal, by address or id; by default, an anonymous caller")
+      .option("--as <EMAIL>", "the principal, by address, id or adopted key; by default, an anonymous caller")
       .option("--organization <SLUG>", "the organization to act in; by default, the row's")
       .option("--changes <JSON>", "for update, an object of the new values, so that the result is judged too");
 

@@ -24,7 +24,10 @@ async function readStatement(given: string | undefined, file: string | undefined
 
 export async function findOrganization(pool: Pool, slug: string): Promise<string> {
   const { rows } = await pool.query(
-    "select id from postern_public.organizations where lower(btrim($1)) in (slug, id::text)",
+    `select id
+    from postern_public.organizations o
+    where lower(btrim($1)) in (slug, id::text) or postern_public.organizations_adopted_key(o) = btrim($1)
+    order by lower(btrim($1)) = id::text desc, lower(btrim($1)) = slug desc`,
     [slug],
   );
   if (!rows[0]) throw new SetupError(`No organization has the slug or id ${slug}.`);
@@ -39,7 +42,7 @@ async function asPerson<T>(
   work: (client: Queryable) => Promise<T>,
 ): Promise<T> {
   const organizationId = slug && (await findOrganization(pool, slug));
-  const principalId = await call(pool, "postern.user_id", { email });
+  const principalId = await call(pool, "postern_private.named_user", { name: email });
   const credential = await call<string>(pool, "postern.issue_token", { principal_id: principalId });
   try {
     return await withPrincipal(pool, credential, work, { organizationId });
@@ -73,7 +76,7 @@ export function addSqlCommand(program: Command): void {
     .command("sql")
     .argument("[SQL]", "the statements to run; by default, standard input")
     .description("run SQL against the database, the embedded one included")
-    .option("--as <EMAIL>", "run it as this person, under the rules")
+    .option("--as <EMAIL>", "run it as this person, by address, id or adopted key, under the rules")
     .option("--organization <SLUG>", "with --as, the organization to act in")
     .option("-f, --file <FILE>", "read the statements from a file")
     .option("--json", "print the rows of the last statement as JSON")

@@ -4,7 +4,7 @@ import type { Prelude } from "../database/batch.ts";
 import { RecordedRefusal } from "../database/call.ts";
 import { withTransaction } from "../database/transaction.ts";
 import { readCredential } from "./credentials.ts";
-import { requireUuid } from "./input.ts";
+import { isUuid } from "./input.ts";
 import { servicesOf, visitOf } from "./visit.ts";
 
 export type Work<T> = (client: PoolClient) => T | Promise<T>;
@@ -22,7 +22,9 @@ export interface Entry {
 export function gateArguments(request: Request, { credential, organizationId }: Entry): (string | undefined)[] {
   const { id, clientAddress } = visitOf(request);
   const agent = request.get("user-agent")?.slice(0, 200);
-  return [credential, organizationId, JSON.stringify({ id, address: clientAddress, agent })];
+  const key = organizationId === undefined || isUuid(organizationId) ? undefined : organizationId;
+  const details = JSON.stringify({ id, address: clientAddress, agent, organization_key: key });
+  return [credential, key === undefined ? organizationId : undefined, details];
 }
 
 /** The statement that passes the gate, and takes the entry's role for the rest of the transaction. */
@@ -53,9 +55,9 @@ export async function enter<T>(request: Request, entry: Entry, work: Work<T>): P
   return outcome.result;
 }
 
+/** An organization's id, or the key of its adopted row. */
 export function namedOrganization(request: Request): string | undefined {
-  const header = request.get("x-organization-id");
-  return header ? requireUuid(header, "X-Organization-ID") : undefined;
+  return request.get("x-organization-id") || undefined;
 }
 
 export function callerEntry(request: Request, organizationId?: string): Entry {

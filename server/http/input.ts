@@ -57,6 +57,8 @@ export function requiredText(request: Request, field: string): string {
   return value;
 }
 
+export const isUuid = (text: string): boolean => UUID.test(text);
+
 export function requireUuid(text: string, what: string): string {
   if (!UUID.test(text.trim())) throw new PosternError("invalid_id", { message: `${what} must be a UUID.` });
   return text.trim().toLowerCase();

@@ -15,6 +15,7 @@ const DOMAINS = [
   "tenancy",
   "sign-in",
   "rules",
+  "adoption",
   "content",
   "impersonation",
   "vault",

@@ -101,6 +101,8 @@ async function installInTurn(pool: pg.Pool, url: string, options: MigrateOptions
   const pooling = options.sharesSessions ? "transaction" : await findPooling(pool);
   await requireSupportedServer(pool);
   const client = await pool.connect();
+  // Only what `raise warning` says. Postgres's own warnings have codes of their own.
+  client.on("notice", ({ code, message = "" }) => code === "01000" && onNotice(message));
   let endTurn: (() => Promise<void>) | undefined;
   try {
     endTurn = await (pooling === "direct" ? takeTurn(client, onNotice) : takeTurnThroughPooler(pool, onNotice));

@@ -1,7 +1,7 @@
 import type { RequestHandler } from "express";
 import { call } from "../database/call.ts";
 import { namedOrganization } from "../http/gate.ts";
-import { optionalText } from "../http/input.ts";
+import { optionalText, requireUuid } from "../http/input.ts";
 import { servicesOf } from "../http/visit.ts";
 import { type Brand, setBrand } from "../pages/brand.ts";
 
@@ -12,7 +12,8 @@ import { type Brand, setBrand } from "../pages/brand.ts";
 export const findSignInOrganization: RequestHandler = async (request, _response, next) => {
   const { config, database } = servicesOf(request);
   const slug = optionalText(request, "organization") ?? null;
-  const id = slug ? null : (namedOrganization(request) ?? null);
+  const named = slug ? undefined : namedOrganization(request);
+  const id = named ? requireUuid(named, "X-Organization-ID") : null;
   // No tenant gets to brand the platform's own address.
   const host = request.headers.host === new URL(config.url).host ? null : (request.headers.host ?? null);
 

@@ -30,6 +30,8 @@ export interface Caller {
 
 export interface TestUser extends Caller {
   id: string;
+  /** The key of their row among the adopted users. Without adoption, their id. */
+  key: string;
   email: string;
   /** A bearer token, for requests to a server on the same database. */
   token: string;
@@ -42,6 +44,8 @@ export interface TestUser extends Caller {
 
 export interface TestOrganization {
   id: string;
+  /** The key of its row among the adopted organizations. Without adoption, its id. */
+  key: string;
   slug: string;
   owner: TestUser;
   /** Adds the named user, who then acts in this organization. */
@@ -84,16 +88,20 @@ function caller(transaction: Transaction): Caller {
   };
 }
 
-function testUser(pool: Pool, person: Pick<TestUser, "id" | "email" | "token">, organizationId?: string): TestUser {
-  const explanation = "select * from postern.explain($1, $2, $3::text, $4, $5, $6)";
+function testUser(
+  pool: Pool,
+  person: Pick<TestUser, "id" | "key" | "email" | "token">,
+  organizationId?: string,
+): TestUser {
+  const explanation = "select * from postern.explain($1, $2, $3::text, $4, postern.organization_id_of($5::text), $6)";
   const self = caller((work) => withPrincipal(pool, person.token, work, { organizationId }));
   return {
     ...person,
     ...self,
-    async impersonate({ id, email }, reason) {
+    async impersonate({ id, key, email }, reason) {
       const opening = "select * from postern_public.open_impersonation(postern.organization_id(), $1, $2)";
       const [opened] = await self.sql(opening, [id, reason]);
-      return testUser(pool, { id, email, token: opened?.session_token });
+      return testUser(pool, { id, key, email, token: opened?.session_token });
     },
     in: (organization) => testUser(pool, person, organization.id),
     explain: async (...[table, action, key, changes]) =>
@@ -105,8 +113,12 @@ function testApp(pool: Pool, close: () => Promise<void>): TestApp {
   const users = new Map<string, Promise<TestUser>>();
 
   async function createUser(email: string): Promise<TestUser> {
-    const id = await call<string>(pool, "postern.create_user", { email });
-    return testUser(pool, { id, email, token: await call(pool, "postern.issue_token", { principal_id: id }) });
+    // A test may have inserted them into an adopted table.
+    const id =
+      (await call<string | null>(pool, "postern_private.find_user", { address: email, namespace_id: null })) ??
+      (await call<string>(pool, "postern.create_user", { email }));
+    const key = await call<string>(pool, "postern_private.key_of", { kind: "users", id });
+    return testUser(pool, { id, key, email, token: await call(pool, "postern.issue_token", { principal_id: id }) });
   }
 
   function user(name: string): Promise<TestUser> {
@@ -125,7 +137,8 @@ function testApp(pool: Pool, close: () => Promise<void>): TestApp {
       await call(pool, "postern.add_member", { organization_id: id, principal_id: person.id, role });
       return person.in({ id });
     }
-    return { id, slug, owner: founder.in({ id }), member };
+    const key = await call<string>(pool, "postern_private.key_of", { kind: "organizations", id });
+    return { id, key, slug, owner: founder.in({ id }), member };
   }
 
   const anonymous = caller((work) =>

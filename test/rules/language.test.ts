@@ -106,7 +106,7 @@ test.each([
   ["owner_id == 'me'", "'me' is not a valid uuid at position 13."],
   ["score == '5'", "Expected a number but found text at position 10. Leave out the quotes."],
   ["title == 5", "Expected text but found a number at position 10. Put it in quotes."],
-  ["title == auth.id", "Expected text but found uuid at position 10."],
+  ["score == auth.id", "Expected a number but found uuid at position 10. Call postern.adopt_users first."],
   ["title", "Expected boolean but found text at position 1. Compare it with something."],
   ["score = 1", "Expected an operator but found = at position 7. Did you mean ==?"],
   ["done and done", "Expected an operator but found and at position 6. Did you mean &&?"],
@@ -145,7 +145,10 @@ test.each([
   ["allow('postern_public.emails', 'read', 'true')", "Call postern.protect('postern_public.emails') first."],
   ["protect('postern_public.emails')", "table_name must be one of the app's own tables."],
   ["protect('app.items', 'organisation_id')", "app.items has no column organisation_id. Did you mean organization_id?"],
-  ["protect('app.items', 'title')", "tenant_column must be of type uuid."],
+  [
+    "protect('app.items', 'due')",
+    "tenant_column must be of type uuid or text, or an integer once postern.adopt_organizations has taken such keys.",
+  ],
   [
     "register_function('random()')",
     "function_name must be stable or immutable, not variadic, and return one value of a fixed type.",

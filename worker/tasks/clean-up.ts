@@ -7,6 +7,7 @@ export function cleanUp({ pool }: WorkerOptions): Task {
   return async (_payload, { abortSignal }) => {
     await pool.query("select postern_private.remove_exhausted_jobs()");
     await pool.query("select postern_private.forget_admissions()");
+    await pool.query("select postern_private.lift_expired_bans()");
     const { rows: tables } = await pool.query("select postern_private.list_expiring_tables() as name");
     for (const { name } of tables) {
       for (let hasMore = true; hasMore && !abortSignal.aborted; ) {

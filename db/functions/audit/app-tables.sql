@@ -38,8 +38,9 @@ end $$;
 
 -- The arguments are the tenant column, or an empty string, and then the columns to redact.
 -- The rest is looked up each time, so that a column which is masked later is redacted from then on.
+-- The settings keep a client from having values rounded on their way into the log.
 create or replace function postern_private.audit_row() returns trigger
-language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp set extra_float_digits = 1 set intervalstyle = postgres as $$
 declare
   audited regclass := coalesce(pg_partition_root(tg_relid), tg_relid);
   erasing text := postern_private.context() ->> 'erasing';
@@ -52,6 +53,8 @@ declare
   );
   hidden text[] := tg_argv[1:] || postern_private.masked_columns(audited) || array(
     select a.attname::text from pg_attribute a where a.attrelid = audited and a.atttypid = 'bytea'::regtype
+    union all
+    select a.columns ->> 'password' from postern_private.adoptions a where a.table_id = audited and a.columns ? 'password'
   );
 begin
   if erasing = 'organization' or old_row = new_row then
@@ -71,7 +74,7 @@ begin
     after => case when erasing is null and side.id is not distinct from new_row ->> tenant then
       postern_private.redact_fields(new_row - unchanged, hidden, case tg_op when 'UPDATE' then '[changed]' else '[redacted]' end)
     end,
-    organization_id => side.id::uuid
+    organization_id => postern_private.id_of('organizations', rtrim(side.id))
   )
   from (select distinct version ->> tenant from unnest(array[old_row, new_row]) as version where version is not null) as side (id);
   return null;
@@ -95,9 +98,7 @@ begin
   ) then
     perform postern_private.fail_field('table_name', 'must be one of the app''s own tables, and not a partition');
   elsif tenant_column is not null then
-    if postern_private.base_type(postern_private.require_column(table_name, tenant_column)) <> 'uuid'::regtype then
-      perform postern_private.fail_field('tenant_column', 'must be of type uuid');
-    end if;
+    perform postern_private.require_tenant_column(table_name, tenant_column);
   end if;
   perform postern_private.require_column(table_name, name) from unnest(redact) as name;
 

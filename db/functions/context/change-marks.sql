@@ -60,6 +60,7 @@ begin
       ('postern_private.member_rights', 'principal_id'),
       ('postern_private.organization_choices', 'principal_id'),
       ('postern_public.organizations', 'id'),
+      ('postern_private.adopted_keys', 'id'),
       ('postern_private.guardrails', 'organization_id'),
       ('postern_private.sign_in_policies', 'organization_id'),
       ('postern_private.mfa_requirements', 'organization_id')

@@ -102,7 +102,12 @@ begin
 
   if caller_id is not null then
     return caller_id;
-  elsif starts_with(credential, 'psg_') then
+  elsif organization_id <> postern_private.nil_id() then
+    -- An adopted key may look like a uuid without being the id.
+    organization_id := postern_private.named_organization(organization_id::text);
+  end if;
+
+  if starts_with(credential, 'psg_') then
     perform postern_private.admit_guest(credential, request);
     return null;
   elsif starts_with(credential, 'psi_') then
@@ -148,11 +153,11 @@ begin
     perform postern_private.fail('forbidden', 'Only postern_gateway may state a client address.');
   end if;
 
-  return postern_private.admit(
+  return postern_private.set_supabase_claims(postern_private.admit(
     credential,
     organization_id,
     jsonb_build_object('interface', 'sql', 'address', host(coalesce(client_address, inet_client_addr())))
-  );
+  ));
 end $$;
 
 comment on function postern.authenticate is
@@ -162,12 +167,15 @@ comment on function postern.authenticate is
 create or replace function postern_private.enter(credential text, organization_id uuid, request jsonb) returns void
 language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 begin
-  request := request || '{"interface": "http"}';
+  if request ? 'organization_key' then
+    organization_id := postern_private.keyed_organization(request ->> 'organization_key', credential is not null);
+  end if;
+  request := (request - 'organization_key') || '{"interface": "http"}';
 
   if credential is null then
     perform postern_private.set_context(jsonb_build_object('request', request));
     perform postern.visit(organization_id);
   else
-    perform postern_private.admit(credential, organization_id, request);
+    perform postern_private.set_supabase_claims(postern_private.admit(credential, organization_id, request));
   end if;
 end $$;

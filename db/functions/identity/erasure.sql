@@ -10,7 +10,11 @@ declare
 begin
   perform postern_private.extend_context(jsonb_build_object('erasing', erasing));
   execute statement;
-  set constraints all immediate;
+
+  -- The app's own transaction keeps its constraints deferred.
+  if not postern_private.is_following_app() then
+    set constraints all immediate;
+  end if;
   perform postern_private.extend_context('{"erasing": null}');
 exception when foreign_key_violation or restrict_violation or not_null_violation or check_violation then
   get stacked diagnostics schema_name = schema_name, table_name = table_name;
@@ -139,7 +143,7 @@ begin
   if not found then
     perform postern_private.fail('user_not_found');
   end if;
-  perform postern_private.refuse_last_owner(user_id);
+  perform postern_private.refuse_last_owner(user_id) where not postern_private.is_following_app();
 
   perform postern_private.audit('principal.erased', user_id, organization_id => id)
   from unnest(organization_ids || null::uuid) as id;

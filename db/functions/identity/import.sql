@@ -142,4 +142,5 @@ begin
     after => jsonb_build_object('ids', array(select u.id from unnest(users) u)),
     organization_id => namespace_id
   );
+  perform postern_private.report_new_users(array(select u.id from unnest(users) u));
 end $$;

@@ -1,21 +1,38 @@
--- A query for the lines of an export: each row of `source`, under the name of its table.
+-- A query for the lines of an export: each row of `source`, under the name of its table, and without a password's hash.
 create or replace function postern_private.export_query(name text, source text, condition text) returns text
-language sql immutable
-return format('select jsonb_build_object(''table'', %L, ''row'', to_jsonb(t.*))::text from %s t where %s', name, source, condition);
+language sql stable
+return format(
+  'select jsonb_build_object(''table'', %L, ''row'', to_jsonb(t.*) - %L::text[])::text from %s t where %s',
+  name,
+  array(select a.columns ->> 'password' from postern_private.adoptions a where a.table_id::text = name and a.columns ? 'password'),
+  source,
+  condition
+);
 
--- For each table that points at people: the test for the rows that point at this one.
+-- For each table that points at people, and for the adopted one: the test for the rows that are about this person.
 create or replace function postern_private.rows_of_person(user_id uuid) returns table (table_id regclass, condition text)
 language sql stable as $$
-  select k.conrelid::regclass, string_agg(format('t.%I = %L', a.attname, user_id), ' or ')
-  from pg_constraint k
-  join pg_attribute referred on referred.attrelid = k.confrelid and referred.attnum = any (k.confkey)
-  join pg_attribute a on a.attrelid = k.conrelid and a.attnum = k.conkey[array_position(k.confkey, referred.attnum)]
-  where k.contype = 'f'
-    and k.conparentid = 0
-    and (k.confrelid, referred.attname) in (
-      ('postern_public.principals'::regclass, 'id'), ('postern_public.memberships'::regclass, 'principal_id')
-    )
-  group by k.conrelid;
+  with people (table_id, name, value) as (
+    values
+      ('postern_public.principals'::regclass, 'id', user_id::text),
+      ('postern_public.memberships'::regclass, 'principal_id', user_id::text)
+    union all
+    select a.table_id, a.columns ->> 'key', postern_private.key_of('users', user_id)
+    from postern_private.adoption('users') a
+    where a.table_id is not null
+  ),
+  tests (table_id, condition) as (
+    select k.conrelid::regclass, format('t.%I = %L', a.attname, people.value)
+    from people
+    join pg_constraint k on k.contype = 'f' and k.conparentid = 0 and k.confrelid = people.table_id
+    join pg_attribute referred on referred.attrelid = k.confrelid and referred.attname = people.name
+    join pg_attribute a on a.attrelid = k.conrelid and a.attnum = k.conkey[array_position(k.confkey, referred.attnum)]
+    union all
+    select people.table_id, format('t.%I = %L', people.name, people.value)
+    from people
+    where postern_private.is_app_table(people.table_id)
+  )
+  select tests.table_id, string_agg(tests.condition, ' or ') from tests group by tests.table_id;
 $$;
 
 -- Opens the cursor `export` on what Postern holds. The app's tables may hide rows and columns even from

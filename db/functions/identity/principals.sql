@@ -37,20 +37,22 @@ language sql as $$
   select pg_advisory_xact_lock(hashtextextended('postern address ' || address, 0));
 $$;
 
--- Makes a person whose address is taken as verified.
-create or replace function postern_private.insert_user(address text, namespace_id uuid, language text) returns uuid
+create or replace function postern_private.insert_user(
+  address text, namespace_id uuid, language text, display_name text default null, is_verified boolean default true
+) returns uuid
 language plpgsql as $$
 declare
   user_id uuid;
 begin
-  insert into postern_public.principals (kind, language, organization_id)
-  values ('human', insert_user.language, insert_user.namespace_id)
+  insert into postern_public.principals (kind, display_name, language, organization_id)
+  values ('human', insert_user.display_name, insert_user.language, insert_user.namespace_id)
   returning id into user_id;
 
   insert into postern_public.emails (principal_id, address, namespace_id, is_primary, verified_at)
-  values (user_id, insert_user.address, insert_user.namespace_id, true, now());
+  values (user_id, insert_user.address, insert_user.namespace_id, true, case when is_verified then now() end);
 
   perform postern_private.audit('principal.created', user_id, organization_id => insert_user.namespace_id);
+  perform postern_private.report_new_users(array[user_id]);
   return user_id;
 end $$;
 

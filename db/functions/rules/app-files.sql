@@ -14,6 +14,7 @@ begin
   perform postern_private.forget_dropped_tables();
 
   delete from postern_private.rules where is_from_files;
+  delete from postern_private.hooks where is_from_files;
   delete from postern_private.rule_functions f
   where f.is_from_files
     and not exists (
@@ -70,5 +71,10 @@ language sql stable as $$
     select concat_ws(' ', f.signature, f.xmin, p.xmin)
     from postern_private.protected_functions f
     left join pg_proc p on p.oid = postern_private.signature_id(f.signature)
+    union all
+    select concat_ws(' ', h.event, h.signature) from postern_private.hooks h where h.is_from_files
+    union all
+    select concat_ws(' ', a.kind, a.table_id::oid, (select count(*) from postern_private.missing_triggers(a)))
+    from postern_private.adoptions a
   ) as parts (part);
 $$;

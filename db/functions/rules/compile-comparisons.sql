@@ -26,9 +26,9 @@ returns postern_private.term
 language plpgsql as $$
 declare
   symbol text := case op when '==' then '=' when '!=' then '<>' else op end;
-  type regtype := postern_private.common_type((sides[1]).type, (sides[2]).type);
-  value postern_private.term := sides[1];
-  other postern_private.term := sides[2];
+  value postern_private.term := postern_private.fit_id(sides[1], sides[2]);
+  other postern_private.term := postern_private.fit_id(sides[2], sides[1]);
+  type regtype := postern_private.common_type(value.type, other.type);
 begin
   -- In SQL these quotes name a column. Here the comparison would be constant, and a deny might never block.
   if value.node ->> 'op' = 'literal' and other.node ->> 'op' = 'literal'
@@ -43,6 +43,7 @@ begin
   if symbol in ('=', '<>') and not postern_private.is_null_literal(other)
     and (postern_private.is_null_literal(value) or (value.is_personal and value.uses = '{}'))
   then
+    sides := array[value, other];
     value := sides[2];
     other := sides[1];
   end if;
@@ -103,7 +104,10 @@ declare
   term postern_private.term;
 begin
   if list.type = 'jsonb'::regtype then
-    item := case item.type when 'unknown'::regtype then postern_private.coerce(item, 'text') else item end;
+    item := case item.type
+      when 'unknown'::regtype then postern_private.coerce(item, 'text')
+      else postern_private.fit_id(item, list)
+    end;
     return postern_private.new_condition(format('postern_private.json_contains(%s, to_jsonb(%s))', list.sql, item.sql));
   elsif element is null then
     perform postern_private.refuse_rule(
@@ -118,10 +122,15 @@ begin
   ));
 
   -- Containment can use a GIN index.
-  if element = 'uuid'::regtype and item.uses = '{}' then
+  if item.uses = '{}' and element = type and (
+    element = 'uuid'::regtype or (item.id_of is not null and element in ('text'::regtype, postern_private.key_type(item.id_of)))
+  ) then
     term.is_personal := item.is_personal;
     term.when_true := (postern_private.test_value(
-      list, format('%%1$s::uuid[] @> array[%s]', replace(item.sql, '%', '%%')), item.is_personal, scope
+      list,
+      format('%%1$s::%1$s[] @> array[%2$s]::%1$s[]', format_type(element, -1), replace(item.sql, '%', '%%')),
+      item.is_personal,
+      scope
     )).when_true;
   end if;
   return term;
@@ -139,7 +148,7 @@ begin
     return postern_private.compile_element_test(parts[2], parts[1], scope);
   elsif cardinality(parts) = 1 then
     perform postern_private.refuse_rule(node #> '{args,1}', 'The list is empty');
-  elsif (parts[1]).type <> all ('{jsonb,unknown}'::regtype[])
+  elsif (parts[1]).type <> all ('{jsonb,unknown}'::regtype[]) and (parts[1]).id_of is null
     and not node @? '$.args[1].args[*] ? (@.op != "literal" || @.value == null)'
   then
     return postern_private.new_condition(format(

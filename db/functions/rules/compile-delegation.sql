@@ -70,7 +70,12 @@ begin
       node #> '{args,0}', 'Expected a protected table', 'Call postern.protect on it first.'
     );
   elsif is_by_key then
-    return postern_private.new_condition(format('postern.can(%L, %L, %s)', table_id, action, (arguments[1]).sql));
+    return postern_private.new_condition(format('postern.can(%L, %L, %s)', table_id, action, coalesce(
+      case when (arguments[1]).id_of is not null then postern_private.own_id_sql(
+        (arguments[1]).id_of, postern_private.column_type(table_id, (postern_private.primary_key(table_id))[1])
+      ) end,
+      (arguments[1]).sql
+    )));
   end if;
 
   term.delegations := array[postern_private.delegation_view(

@@ -19,7 +19,7 @@ declare
   has_filters boolean := node -> 'permissions' <> '[]' or node -> 'roles' <> 'null';
 begin
   if cardinality(arguments) = 1 then
-    return postern_private.never_unknown(postern_private.among_ids(arguments[1], ids_sql, scope));
+    return postern_private.never_unknown(postern_private.among_ids(arguments[1], node ->> 'kind' || 's', ids_sql, scope));
   end if;
 
   -- Anyone can make an organization, so only a superadmin holds a role or a permission across the app.
@@ -36,22 +36,27 @@ create or replace function postern_private.compile_peer(node jsonb, arguments po
 returns postern_private.term
 language sql stable as $$
   select postern_private.never_unknown(postern_private.new_condition(format(
-    '%s in (select %s)',
-    (postern_private.coerce(arguments[1], 'uuid')).sql,
-    postern_private.membership_call('peer_ids', node)
-  )));
+    '%s in (select %s from %s as peer_id)',
+    person.sql,
+    postern_private.id_sql('users', 'peer_id', person.type),
+    postern_private.membership_call('peer_ids', compile_peer.node)
+  )))
+  from postern_private.as_id(arguments[1], 'users') as person;
 $$;
 
 create or replace function postern_private.compile_hierarchy(node jsonb, arguments postern_private.term[], scope jsonb)
 returns postern_private.term
 language sql stable as $$
   select postern_private.never_unknown(postern_private.new_condition(format(
-    '(%s, %s) in (select * from postern_private.hierarchy(%s, %s))',
-    (postern_private.coerce(arguments[1], 'uuid')).sql,
-    (postern_private.coerce(arguments[2], 'uuid')).sql,
-    node -> 'goes_down',
-    node -> 'max_depth'
-  )));
+    '(%s, %s) in (select %s, %s from postern_private.hierarchy(%s, %s) as reached)',
+    organization.sql,
+    person.sql,
+    postern_private.id_sql('organizations', 'reached.organization_id', organization.type),
+    postern_private.id_sql('users', 'reached.principal_id', person.type),
+    compile_hierarchy.node -> 'goes_down',
+    compile_hierarchy.node -> 'max_depth'
+  )))
+  from postern_private.as_id(arguments[1], 'organizations') as organization, postern_private.as_id(arguments[2], 'users') as person;
 $$;
 
 create or replace function postern_private.join_hops(node jsonb, scope jsonb) returns jsonb

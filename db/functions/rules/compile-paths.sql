@@ -59,7 +59,9 @@ begin
       steps -> 0,
       format('There is no auth.%s', coalesce(both_names, first_name)),
       postern_private.suggestion(
-        coalesce(both_names, first_name), array(select a.path from postern_private.auth_attributes a order by 1)
+        coalesce(both_names, first_name),
+        array(select a.path from postern_private.auth_attributes a order by 1)
+          || postern_private.column_names((postern_private.adoption('users')).table_id)
       )
     );
   end if;
@@ -69,6 +71,7 @@ begin
     postern_private.steps_after(steps, case attribute.path when first_name then 1 else 2 end)
   );
   term.is_personal := attribute.is_personal;
+  term.id_of := case attribute.sql when 'postern.principal_id()' then 'users' when 'postern.organization_id()' then 'organizations' end;
   return term;
 end $$;
 
@@ -148,6 +151,10 @@ begin
   if root in ('this', 'old') and not node ? 'from' and jsonb_array_length(steps) > 1 then
     reached := scope -> root;
     steps := steps - 0;
+  elsif root = 'auth' and not node ? 'from' and postern_private.names_adopted_row(steps -> 1) then
+    hops := postern_private.add_hop(hops, postern_private.caller_hop(), scope);
+    reached := hops -> 0;
+    steps := steps - 0;
   end if;
   if reached is null then
     perform postern_private.refuse_rule(
@@ -215,7 +222,9 @@ declare
   term postern_private.term;
 begin
   if node #>> '{steps,0,name}' = 'auth' and not node #> '{steps,0}' ? 'is_quoted' and not node ? 'from' then
-    return postern_private.compile_auth((node -> 'steps') - 0);
+    if not postern_private.names_adopted_row(node #> '{steps,1}') then
+      return postern_private.compile_auth((node -> 'steps') - 0);
+    end if;
   elsif scope ? 'args' then
     return postern_private.compile_argument(node -> 'steps', scope -> 'args');
   end if;

@@ -217,7 +217,7 @@ begin
     else
       term.when_true := format('(exists (select from %s where %s and %s))', source, link, term.when_true);
     end if;
-    term.uses := term.uses || outer_keys;
+    term.uses := term.uses || array(select key from unnest(outer_keys) as key where not key ^@ '(');
   end loop;
 
   term.is_settled := false;

@@ -67,30 +67,28 @@ begin
   return term;
 end $$;
 
--- Whether a value is among the ids that a row-independent call returns.
-create or replace function postern_private.among_ids(value postern_private.term, ids_sql text, scope jsonb)
-returns postern_private.term
-language sql as $$
-  select postern_private.test_value(
-    postern_private.coerce(value, 'uuid'),
-    format('%%1$s = any ((select %s)::uuid[])', replace(ids_sql, '%', '%%')),
-    (value).uses <> '{}',
-    scope
-  );
-$$;
-
--- The argument is an organization's id or its slug. Without one, any organization will do.
+-- The argument is an organization's id, key or slug. Without one, any organization will do.
 create or replace function postern_private.compile_in_tenant(node jsonb, arguments postern_private.term[], scope jsonb)
 returns postern_private.term
 language plpgsql stable as $$
 declare
   value postern_private.term := arguments[1];
+  family text := postern_private.type_family(value.type);
 begin
   return postern_private.never_unknown(postern_private.new_condition(case
     when cardinality(arguments) = 0 then 'postern.organization_id() is not null'
     when value.type = 'uuid'::regtype or postern_private.json_uuid(value.node -> 'value') is not null then
       format('%s = (select postern.organization_id())', value.sql)
-    else format('%s = (select postern_private.caller_organization_slug())', (postern_private.coerce(value, 'text')).sql)
+    when value.type = 'unknown'::regtype then
+      format('%s = (select postern_private.caller_organization_slug())', (postern_private.coerce(value, 'text')).sql)
+    -- Anyone may pick a slug, so where a value could be a key it is never taken for one.
+    when postern_private.type_family(postern_private.key_type('organizations')) in (family, replace(family, 'JSON', 'text')) then
+      format(
+        '%s = (select %s)',
+        (postern_private.as_id(value, 'organizations')).sql,
+        postern_private.own_id_sql('organizations', postern_private.key_type('organizations'))
+      )
+    else format('%s = any ((select postern_private.caller_organization_names())::text[])', (postern_private.coerce(value, 'text')).sql)
   end));
 end $$;
 
@@ -104,6 +102,7 @@ begin
 
   return postern_private.never_unknown(postern_private.among_ids(
     arguments[1],
+    'organizations',
     format('postern_private.member_entity_ids(''organization'', %s, null)', postern_private.text_list_sql(arguments[2:])),
     scope
   ));
@@ -115,12 +114,13 @@ returns postern_private.term
 language plpgsql as $$
 declare
   starts_left boolean := (sides[1]).uses = '{}';
-  start postern_private.term := postern_private.coerce(sides[2 - starts_left::integer], 'uuid');
+  start postern_private.term := postern_private.as_id(sides[2 - starts_left::integer], 'users');
   term postern_private.term := postern_private.among_ids(
     sides[1 + starts_left::integer],
+    'any',
     format(
       'postern_private.related_ids(%s, %L, %s, %s, %L, %L)',
-      start.sql,
+      case start.type when 'uuid'::regtype then start.sql else format('postern_private.id_of(''users'', %s::text)', start.sql) end,
       postern_private.text_array(node -> 'types'),
       node -> 'min_depth',
       node -> 'max_depth',
@@ -131,7 +131,7 @@ declare
   );
   sql text := format(
     'case when %s is not null then %s end',
-    (postern_private.coerce(sides[1 + starts_left::integer], 'uuid')).sql,
+    (postern_private.as_id(sides[1 + starts_left::integer], 'users')).sql,
     term.sql
   );
 begin

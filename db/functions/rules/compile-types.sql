@@ -126,6 +126,9 @@ begin
     end;
   elsif family = wanted_family then
     return term;
+  elsif term.id_of is not null and postern_private.own_id_sql(term.id_of, wanted) is not null then
+    template := replace(postern_private.own_id_sql(term.id_of, wanted), '%', '%%');
+    term.is_settled := false;
   elsif family = 'JSON' then
     was_settled := was_settled and term.uses is null;
     term.is_settled := false;
@@ -136,7 +139,7 @@ begin
       when 'boolean' then 'boolean'
       when 'uuid' then 'uuid'
     end || '(%s)';
-  elsif wanted_family = 'text' and postern_private.enum_labels(term.type) is not null then
+  elsif wanted_family = 'text' and (family = 'uuid' or postern_private.enum_labels(term.type) is not null) then
     template := '%s::text';
   end if;
 
@@ -146,6 +149,7 @@ begin
       format('Expected %s but found %s', wanted_family, family),
       case
         when term.type = 'unknown'::regtype then 'Leave out the quotes.'
+        when term.id_of is not null and wanted_family = 'a number' then format('Call postern.adopt_%s first.', term.id_of)
         when wanted_family = 'boolean' then 'Compare it with something.'
         when wanted_family = 'text' and term.node ->> 'op' = 'literal' then 'Put it in quotes.'
       end
@@ -183,6 +187,8 @@ begin
     and types[2] <> 'unknown'::regtype and postern_private.type_family(types[2]) in ('text', 'JSON')
   then
     return 'text';
+  elsif types[1] = 'uuid'::regtype and types[2] <> all (loose) and postern_private.type_family(types[2]) in ('text', 'a number') then
+    return types[2];
   end if;
   return types[1];
 end $$;

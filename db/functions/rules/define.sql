@@ -15,6 +15,14 @@ begin
   return type;
 end $$;
 
+create or replace function postern_private.is_app_table(table_id regclass) returns boolean
+language sql stable as $$
+  select exists (
+    select from pg_class c
+    where c.oid = table_id and c.relkind in ('r', 'p') and c.relnamespace::regnamespace::text !~ '^postern(_[a-z]+)?$'
+  );
+$$;
+
 create or replace function postern_private.require_protected(table_id regclass) returns postern_private.protected_tables
 language plpgsql stable as $$
 declare
@@ -235,17 +243,12 @@ create or replace function postern.protect(
 returns void
 language plpgsql set search_path = pg_catalog, pg_temp as $$
 begin
-  if not exists (
-    select from pg_class c
-    where c.oid = table_name and c.relkind in ('r', 'p') and c.relnamespace::regnamespace::text !~ '^postern(_[a-z]+)?$'
-  ) then
+  if not postern_private.is_app_table(table_name) then
     perform postern_private.fail_field('table_name', 'must be one of the app''s own tables');
   elsif global_rows and tenant_column is null then
     perform postern_private.fail_field('global_rows', 'needs a tenant_column');
   elsif tenant_column is not null then
-    if postern_private.base_type(postern_private.require_column(table_name, tenant_column)) <> 'uuid'::regtype then
-      perform postern_private.fail_field('tenant_column', 'must be of type uuid');
-    end if;
+    perform postern_private.require_tenant_column(table_name, tenant_column);
   end if;
 
   insert into postern_private.protected_tables (table_id, tenant_column, has_global_rows)

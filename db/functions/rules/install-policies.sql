@@ -41,13 +41,16 @@ language sql stable as $$
       else '(%1$s = %2$s)'
     end,
     quote_ident(protected.alias) || '.' || quote_ident(protected.tenant_column),
-    case
-      when admits_guests then format('(select coalesce(postern.organization_id(), (%s ->> ''organization_id'')::uuid))', share)
-      else '(select postern.organization_id())'
-    end,
+    format('(select %s)', case
+      when admits_guests then postern_private.id_sql(
+        'organizations', format('coalesce(postern.organization_id(), (%s ->> ''organization_id'')::uuid)', share), type
+      )
+      else postern_private.own_id_sql('organizations', type)
+    end),
     format('(select postern_private.is_admitted()%s)', case when admits_guests then format(' or %s is not null', share) end)
   )
-  from format('postern_private.guest_share(%L)', protected.table_id) as share;
+  from format('postern_private.guest_share(%L)', protected.table_id) as share,
+    postern_private.column_type(protected.table_id, protected.tenant_column) as type;
 $$;
 
 -- What must hold whatever the rules say. The result of an update need not pass the guests' rules again.

@@ -112,7 +112,18 @@ returns void
 language plpgsql as $$
 declare
   displaced text := postern_private.column_default(table_id, column_name);
+  function_name text := postern_private.compiled_name(table_id, concat('default ', column_name, sql));
 begin
+  -- A column's default cannot hold a subquery, as one that reads the caller's adopted row does.
+  if sql ~ '\(select ' then
+    execute format(
+      'create or replace function %1$s() returns %2$s language sql stable return %3$s;
+      revoke all on function %1$s from public; grant execute on function %1$s to postern_app',
+      function_name, format_type(postern_private.base_type(postern_private.column_type(table_id, column_name)), -1), sql
+    );
+    sql := function_name || '()';
+  end if;
+
   execute format(
     'alter table %s alter %I set default %s',
     table_id,
@@ -146,8 +157,17 @@ declare
 begin
   perform postern_private.drop_triggers(protected);
 
-  if protected.tenant_column is not null then
-    perform postern_private.install_default(table_id, protected.tenant_column, 'postern.organization_id()', false);
+  -- A new row of the adopted organizations is never the caller's present one.
+  if protected.tenant_column is not null and not exists (
+    select from postern_private.adoptions a
+    where a.kind = 'organizations' and a.table_id = protected.table_id and a.columns ->> 'key' = protected.tenant_column
+  ) then
+    perform postern_private.install_default(
+      table_id,
+      protected.tenant_column,
+      postern_private.own_id_sql('organizations', postern_private.column_type(table_id, protected.tenant_column)),
+      false
+    );
   end if;
 
   perform postern_private.install_default(r.table_id, r.column_name, r.sql, r.effect = 'force')

@@ -188,10 +188,7 @@ begin
   from pg_proc p
   where p.pronamespace = 'postern_rules'::regnamespace
     and p.proname not in (select f.proname from pg_trigger t join pg_proc f on f.oid = t.tgfoid where not t.tgisinternal)
-    and not exists (
-      select from pg_depend d
-      where d.refclassid = 'pg_proc'::regclass and d.refobjid = p.oid and d.classid = 'pg_rewrite'::regclass
-    );
+    and not exists (select from pg_depend d where d.refclassid = 'pg_proc'::regclass and d.refobjid = p.oid);
   if unused is not null then
     execute 'drop function ' || unused;
   end if;

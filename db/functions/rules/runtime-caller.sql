@@ -31,6 +31,17 @@ begin
   return (select o.slug from postern_public.organizations o where o.id = (select postern.organization_id()));
 end $$;
 
+-- Its id, and its slug unless that could pass for another's id.
+create or replace function postern_private.caller_organization_names() returns text[]
+language plpgsql stable security definer parallel restricted set search_path = pg_catalog, pg_temp as $$
+begin
+  return (
+    select array_remove(array[o.id::text, case when postern_private.json_uuid(to_jsonb(o.slug)) is null then o.slug end], null)
+    from postern_public.organizations o
+    where o.id = (select postern.organization_id())
+  );
+end $$;
+
 -- The caller's organizations or groups, where they hold all of the permissions and any of the roles.
 -- Everyone owns a personal organization that has their own id, within what their credential may do.
 create or replace function postern_private.member_entity_ids(kind text, permissions text[], roles text[]) returns uuid[]

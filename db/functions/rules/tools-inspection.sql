@@ -28,7 +28,7 @@ returns uuid
 language plpgsql stable as $$
 declare
   inspected_id uuid := postern_private.inspected_organization_id();
-  tenant_sql text := coalesce(quote_ident(protected.tenant_column), 'null::uuid');
+  tenant_sql text := postern_private.tenant_id_sql(protected.table_id, protected.tenant_column);
   found_row jsonb := postern_private.judge_row(protected, row_sql, format(
     'jsonb_build_object(''tenant'', %s, ''is_theirs'', %s)',
     tenant_sql,

@@ -14,7 +14,9 @@ select p.oid, p.polrelid::regclass as table_id, p.polcmd, p.polpermissive,
 from pg_policy p
 join pg_class c on c.oid = p.polrelid
 join postern_private.app_schemas s on s.oid = c.relnamespace
-where not postern_private.is_compiled_policy(p.polname) and p.polroles && array[0, to_regrole('postern_app')::oid];
+where not postern_private.is_compiled_policy(p.polname) and exists (
+  select from unnest(p.polroles) as role where role = 0 or pg_has_role('postern_app', nullif(role, 0), 'usage')
+);
 
 create or replace view postern_private.app_definer_functions as
 select p.oid, p.oid::regprocedure::text as object, p.proconfig, p.prorettype,
@@ -73,7 +75,7 @@ from postern_private.app_definer_functions f
 join pg_class t on t.relrowsecurity and f.body ~* ('\m' || regexp_replace(t.relname, '\W', '.', 'g') || '\M')
 where f.prorettype <> 'trigger'::regtype
   and has_function_privilege('postern_app', f.oid, 'execute')
-  and f.body !~ 'postern\.(guard_call|can|principal_id|organization_id|has_role|has_permission)\('
+  and f.body !~ 'postern\.(guard_call|can|principal_id|organization_id|user_key|organization_key|has_role|has_permission)\('
 group by f.object;
 
 create or replace view postern_private.lint_definer_reveals_field as
@@ -223,20 +225,30 @@ create or replace view postern_private.lint_identity_per_row as
 select 'warning' as level, p.object, 'It asks who the caller is once for each row.' as message,
   'Wrap each call in a subquery, as in (select postern.principal_id()).' as remedy
 from postern_private.handwritten_policies p
-where p.row_sql ~ '(?<!SELECT \(*)\mpostern\.(principal_id|organization_id|session_id|email|has_role|has_permission|can)\(';
+where p.row_sql ~ '(?<!SELECT \(*)\mpostern\.(principal_id|organization_id|user_key|organization_key|session_id|email|has_role|has_permission|can)\(';
 
 create or replace view postern_private.lint_forgeable_identity as
-select 'error' as level, p.object, 'It trusts a setting, which any client can change.' as message,
-  'Use postern.principal_id() and the other accessors.' as remedy
-from postern_private.handwritten_policies p
-where concat(p.row_sql, p.result_sql) ~ '\mcurrent_setting\('
-  or exists (
-    select from pg_depend d
+select case when is_supabase and is_kept then 'warning' else 'error' end as level, p.object,
+  case
+    when is_supabase then 'It trusts Supabase''s claims, which any SQL login can forge with SET. HTTP clients cannot.'
+    else 'It trusts a setting, which any client can change.'
+  end as message,
+  'Use postern.principal_id() and the other accessors.' || case
+    when is_supabase and not is_kept then ' Until then: select postern.configure(''supabase_claims'', true);'
+    else ''
+  end as remedy
+from postern_private.handwritten_policies p,
+  concat(p.row_sql, p.result_sql, (
+    select string_agg(coalesce(pg_get_function_sqlbody(f.oid), f.prosrc), ' ')
+    from pg_depend d
     join pg_proc f on f.oid = d.refobjid and d.refclassid = 'pg_proc'::regclass
     join postern_private.app_schemas s on s.oid = f.pronamespace
     where d.classid = 'pg_policy'::regclass and d.objid = p.oid
-      and coalesce(pg_get_function_sqlbody(f.oid), f.prosrc) ~* '\mcurrent_setting\s*\('
-  );
+  )) as source,
+  lateral (
+    select source !~* '\mcurrent_setting\s*\((?!\s*''request\.jwt\.)', postern_private.setting('supabase_claims')::boolean
+  ) as claims (is_supabase, is_kept)
+where source ~* '\mcurrent_setting\s*\(|\mauth\.(uid|jwt|role|email)\(';
 
 -- Ids and foreign keys that policies read, directly or through a compiled view, and that lead no index.
 create or replace view postern_private.lint_missing_index as
@@ -264,6 +276,7 @@ where d.refclassid = 'pg_class'::regclass
   )
   and (
     a.atttypid = 'uuid'::regtype
+    or a.attname = t.tenant_column
     or exists (select from pg_constraint k where k.conrelid = c.oid and k.contype = 'f' and a.attnum = any (k.conkey))
   )
   and not exists (

@@ -123,9 +123,13 @@ begin
 
   delete from postern_private.address_claims c where c.id = email.id;
 
-  insert into postern_public.emails (id, principal_id, address, namespace_id, is_primary, verified_at)
-  values (email.id, principal_id, link.address, home_id, postern_private.primary_address(principal_id) is null, now())
+  insert into postern_public.emails (id, principal_id, address, namespace_id, verified_at)
+  values (email.id, principal_id, link.address, home_id, now())
   on conflict (id) do update set verified_at = excluded.verified_at;
+
+  update postern_public.emails e
+  set is_primary = true
+  where e.id = email.id and postern_private.primary_address(confirm_address.principal_id) is null;
 
   email := postern_private.require_own_email(principal_id, email.id);
   perform postern_private.audit_email('email.verified', email.id, principal_id);

@@ -32,6 +32,7 @@ begin
       values (user_id, address, true, now())
       on conflict do nothing;
     end if;
+    perform postern_private.report_new_users(array[user_id]);
   elsif not exists (select from postern_public.principals p where p.id = user_id and p.kind = 'human') then
     perform postern_private.fail('unauthorized');
   end if;

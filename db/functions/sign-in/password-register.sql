@@ -51,9 +51,7 @@ begin
     return null;
   end if;
 
-  user_id := postern_private.insert_user(address, namespace_id, language);
-  update postern_public.principals p set display_name = register.display_name where p.id = user_id;
-  update postern_public.emails e set verified_at = null where e.principal_id = user_id;
+  user_id := postern_private.insert_user(address, namespace_id, language, display_name, is_verified => false);
 
   insert into postern_private.passwords (principal_id, hash, needs_verified_address)
   values (

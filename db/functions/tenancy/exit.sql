@@ -28,10 +28,16 @@ language sql stable set search_path = pg_catalog, pg_temp as $$
   with recursive owned (table_id, condition, path) as (
     select 'postern_public.organizations'::regclass, format('t.id = %L', organization_id), '{}'::oid[]
     union all
-    select p.table_id, format('t.%I = %L', p.tenant_column, organization_id), '{}'::oid[]
-    from postern_private.protected_tables p
-    join pg_class c on c.oid = p.table_id and not c.relispartition
-    where p.tenant_column is not null
+    select root.table_id, postern_private.of_tenant_sql(root.table_id, root.tenant_column, organization_id) collate "default", '{}'::oid[]
+    from (
+      select p.table_id, p.tenant_column from postern_private.protected_tables p
+      union
+      select a.table_id, a.columns ->> case a.kind when 'members' then 'organization' else 'key' end
+      from postern_private.adoptions a
+      where a.kind = 'organizations' or (a.kind = 'members' and not postern_private.is_on_user_row(a))
+    ) as root
+    join pg_class c on c.oid = root.table_id and not c.relispartition
+    where root.tenant_column is not null
     union all
     select p.table_id,
       format('(%s) in (select %s from %s t where %s)', key.own, key.referred, owned.table_id, owned.condition) collate "default",
@@ -130,6 +136,29 @@ begin
   return summary || jsonb_build_object('receipt', receipt);
 end $$;
 
+-- The app's rows go in the same statement, so that the order of its foreign keys does not matter. The vault's key goes
+-- by cascade.
+create or replace function postern_private.delete_organization(organization_id uuid, action text, with_rows text default null)
+returns void
+language plpgsql as $$
+#variable_conflict use_variable
+begin
+  perform postern_private.lock_organization(organization_id);
+  lock table postern_private.legal_holds in share mode;
+
+  if postern_private.is_on_legal_hold(organization_id) then
+    perform postern_private.fail('legal_hold');
+  end if;
+
+  perform postern_private.audit(action, organization_id, organization_id => organization_id);
+  delete from postern_private.tokens t where t.data ->> 'organization_id' = organization_id::text;
+
+  perform postern_private.erase_rows(
+    'organization', format('%s delete from postern_public.organizations where id = %L', with_rows, organization_id)
+  );
+  perform postern_private.forget_admissions();
+end $$;
+
 create or replace function postern_public.purge_organization(organization_id uuid, receipt text) returns void
 language plpgsql security definer set search_path = pg_catalog, pg_temp set row_security = off as $$
 #variable_conflict use_variable
@@ -138,7 +167,6 @@ declare
 begin
   perform postern_private.require_break_glass(organization_id);
   perform postern_private.lock_organization(organization_id);
-  lock table postern_private.legal_holds in share mode;
 
   select e.created_at + interval '720 hours' into purgeable_at
   from postern_private.organization_exports e
@@ -151,24 +179,12 @@ begin
       'purge_too_early',
       format('This receipt allows a purge from %s UTC.', to_char(purgeable_at at time zone 'UTC', 'YYYY-MM-DD HH24:MI'))
     );
-  elsif postern_private.is_on_legal_hold(organization_id) then
-    perform postern_private.fail('legal_hold');
   end if;
 
-  perform postern_private.audit('organization.purged', organization_id, organization_id => organization_id);
-  delete from postern_private.tokens t where t.data ->> 'organization_id' = organization_id::text;
-
-  -- In one statement, so that the order of the app's foreign keys does not matter. The vault's key goes by cascade.
-  perform postern_private.erase_rows(
-    'organization',
-    concat(
-      'with ' || string_agg(format('rows_%s as (delete from %s t where %s)', r.table_id::oid, r.table_id, r.condition), ', '),
-      format(' delete from postern_public.organizations where id = %L', organization_id)
-    )
-  )
-  from postern_private.rows_of_organization(organization_id) r;
-
-  perform postern_private.forget_admissions();
+  perform postern_private.delete_organization(organization_id, 'organization.purged', (
+    select 'with ' || string_agg(format('rows_%s as (delete from %s t where %s)', r.table_id::oid, r.table_id, r.condition), ', ')
+    from postern_private.rows_of_organization(organization_id) r
+  ));
 end $$;
 
 comment on function postern_public.purge_organization is

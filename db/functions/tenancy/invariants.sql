@@ -28,7 +28,7 @@ begin
   join postern_public.organizations o on o.id = r.organization_id
   where r.id = old.role_id and r.code = 'owner';
 
-  if found then
+  if found and not postern_private.is_following_app() then
     perform postern_private.lock_organization(old.organization_id);
 
     if not exists (

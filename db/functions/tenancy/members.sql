@@ -47,20 +47,23 @@ begin
     return postern_private.require_member(organization_id, principal_id);
   end if;
 
-  if is_new then
-    insert into postern_public.memberships (organization_id, principal_id) values (organization_id, principal_id);
-  end if;
-
+  -- One statement, so that no trigger sees the member half changed.
+  with joined as (
+    insert into postern_public.memberships (organization_id, principal_id)
+    select put_member.organization_id, put_member.principal_id
+    where is_new
+  ),
+  taken as (
+    delete from postern_public.membership_roles m
+    where m.organization_id = put_member.organization_id
+      and m.principal_id = put_member.principal_id
+      and m.role_id <> all (role_ids)
+  )
   insert into postern_public.membership_roles (organization_id, principal_id, role_id)
   select put_member.organization_id, put_member.principal_id, r.id
   from postern_public.roles r
   where r.id = any (role_ids)
   on conflict do nothing;
-
-  delete from postern_public.membership_roles m
-  where m.organization_id = put_member.organization_id
-    and m.principal_id = put_member.principal_id
-    and m.role_id <> all (role_ids);
 
   perform postern_private.audit(
     case when is_new then 'membership.created' else 'membership.updated' end,

@@ -11,15 +11,44 @@ begin
   );
 end $$;
 
+-- Gives organizations that were just stored their roles and settings.
+create or replace function postern_private.furnish_organizations(organization_ids uuid[]) returns void
+language plpgsql as $$
+begin
+  -- See postern_private.lock_templates.
+  perform from postern_private.role_templates t where t.code = 'owner' for share;
+  perform postern_private.apply_templates(organization_ids);
+
+  insert into postern_public.join_settings (organization_id, default_role_ids)
+  select id, postern_private.find_roles(id, '{member}') from unnest(organization_ids) as id;
+
+  perform postern_private.audit_organization('organization.created', null, o)
+  from postern_public.organizations o
+  where o.id = any (organization_ids);
+
+  perform postern_private.report_new_organizations(organization_ids);
+end $$;
+
+-- The caller, if they may create an organization.
+create or replace function postern_private.require_founder() returns uuid
+language plpgsql stable as $$
+declare
+  founder_id uuid := postern_private.require_person();
+begin
+  if postern_private.setting('organization_creators') = 'superadmins' then
+    perform postern_private.require_superadmin();
+  elsif postern_private.context() ? 'home_id' then
+    perform postern_private.fail('forbidden', 'This account belongs to one organization, and cannot create another.');
+  end if;
+  return founder_id;
+end $$;
+
 -- Stores a new organization with its roles and settings. The caller must then give it an owner.
 create or replace function postern_private.insert_organization(profile jsonb) returns postern_public.organizations
 language plpgsql as $$
 declare
   created postern_public.organizations;
 begin
-  -- See postern_private.lock_templates.
-  perform from postern_private.role_templates t where t.code = 'owner' for share;
-
   insert into postern_public.organizations
   select *
   from jsonb_populate_record(
@@ -36,12 +65,7 @@ begin
     perform postern_private.fail('conflict', 'That slug is taken.', '{"slug": "is taken"}');
   end if;
 
-  perform postern_private.apply_templates(array[created.id]);
-
-  insert into postern_public.join_settings (organization_id, default_role_ids)
-  values (created.id, postern_private.find_roles(created.id, '{member}'));
-
-  perform postern_private.audit_organization('organization.created', null, created);
+  perform postern_private.furnish_organizations(array[created.id]);
   return created;
 end $$;
 
@@ -77,7 +101,7 @@ create or replace function postern_public.create_organization(
 ) returns postern_public.organizations
 language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
-  owner_id pg_catalog.uuid := postern_private.require_person();
+  owner_id pg_catalog.uuid := postern_private.require_founder();
   owner_address pg_catalog.text := postern_private.normalize_email(owner_email);
   created postern_public.organizations;
 begin
@@ -86,10 +110,8 @@ begin
 
   if tenancy_mode not in ('shared', 'dedicated') then
     perform postern_private.fail_field('tenancy_mode', 'must be shared or dedicated');
-  elsif is_draft or owner_email is not null or postern_private.setting('organization_creators') = 'superadmins' then
+  elsif is_draft or owner_email is not null then
     perform postern_private.require_superadmin();
-  elsif postern_private.context() ? 'home_id' then
-    perform postern_private.fail('forbidden', 'This account belongs to one organization, and cannot create another.');
   end if;
 
   if owner_address is null and (owner_email is not null or tenancy_mode = 'dedicated') then

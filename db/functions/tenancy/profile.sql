@@ -1,7 +1,7 @@
 create or replace function postern_private.check_organization() returns trigger
 language plpgsql as $$
 begin
-  if new.slug <> old.slug then
+  if new.slug <> old.slug and not postern_private.is_following_app() then
     perform postern_private.fail_field('slug', 'cannot be changed');
   elsif new.tenancy_mode <> old.tenancy_mode then
     perform postern_private.fail_field('tenancy_mode', 'cannot be changed');

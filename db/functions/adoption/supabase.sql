@@ -1,0 +1,35 @@
+select postern_private.define_setting(
+  'supabase_claims', 'false', 'true|false',
+  'Whether the gate also names the caller in the settings that Supabase''s auth.uid() and auth.jwt() read.'
+);
+
+-- These carry no seal, so they hold only against clients that cannot send SQL. It returns the id that it is given.
+create or replace function postern_private.set_supabase_claims(caller_id uuid) returns uuid
+language plpgsql as $$
+declare
+  caller jsonb;
+  claims jsonb;
+begin
+  if not exists (select from postern_private.settings s where s.name = 'supabase_claims' and s.value = 'true') then
+    return caller_id;
+  end if;
+  caller := postern_private.context();
+
+  claims := case
+    when caller_id is null or caller ? 'is_confined' then '{"role": "anon"}'
+    else jsonb_strip_nulls(jsonb_build_object(
+      'sub', caller_id,
+      'role', 'authenticated',
+      'aud', 'authenticated',
+      'email', caller -> 'email',
+      'aal', case when postern.mfa() then 'aal2' else 'aal1' end,
+      'session_id', caller -> 'session_id',
+      'is_anonymous', false
+    ))
+  end;
+
+  -- Older projects' functions read a setting for each claim.
+  perform set_config('request.jwt.claims', claims::text, true);
+  perform set_config('request.jwt.claim.' || name, coalesce(claims ->> name, ''), true) from unnest('{sub,role,email}'::text[]) as name;
+  return caller_id;
+end $$;
