@@ -1,0 +1,51 @@
+-- What postern_app may do to a protected table at all, before any policy is asked.
+
+create or replace function postern_private.install_grants(table_id regclass) returns void
+language plpgsql as $$
+declare
+  masked text[] := postern_private.masked_columns(table_id);
+  schema_id regnamespace := (select c.relnamespace from pg_class c where c.oid = table_id);
+  part regclass;
+begin
+  if not has_schema_privilege('postern_app', schema_id, 'usage') then
+    execute format('grant usage on schema %s to postern_app', schema_id);
+  end if;
+
+  -- TRUNCATE ignores policies. Write grants that the app has narrowed to columns stay as they are.
+  execute format('revoke select, truncate, references, trigger on %s from postern_app, public', table_id);
+  execute format(
+    'grant %s on %s to postern_app',
+    concat_ws(
+      ', ',
+      'select' || case when masked = '{}' then '' else (
+        select ' (ctid, ' || string_agg(quote_ident(name), ', ') || ')'
+        from unnest(postern_private.column_names(table_id)) as name
+        where name <> all (masked)
+      ) end,
+      case when not has_any_column_privilege('postern_app', table_id, 'insert') then 'insert' end,
+      case when not has_any_column_privilege('postern_app', table_id, 'update') then 'update' end,
+      'delete'
+    ),
+    table_id
+  );
+
+  for part in
+    select d.refobjid
+    from pg_attrdef a
+    join pg_depend d on d.classid = 'pg_attrdef'::regclass and d.objid = a.oid and d.refclassid = 'pg_class'::regclass
+    join pg_class s on s.oid = d.refobjid and s.relkind = 'S'
+    where a.adrelid = table_id
+  loop
+    execute format('grant usage on sequence %s to postern_app', part);
+  end loop;
+
+  -- A partition that is named directly answers to its own policies, of which it has none.
+  for part in
+    select c.oid
+    from pg_class c
+    where c.oid in (select table_id union select t.relid from pg_partition_tree(table_id) t)
+      and c.relkind in ('r', 'p') and not c.relrowsecurity
+  loop
+    execute format('alter table %s enable row level security', part);
+  end loop;
+end $$;
