@@ -1,10 +1,11 @@
 import type { Pool, PoolClient, QueryResultRow } from "pg";
 import { lendGated } from "./database/gated-client.ts";
 import { withTransaction } from "./database/transaction.ts";
+import { isUuid } from "./uuid.ts";
 
 export interface PrincipalOptions {
-  /** The organization to act in. By default, the principal's saved choice or first membership. */
-  organizationId?: string | undefined;
+  /** The organization to act in, by its id or its adopted key. By default, the principal's saved choice or first membership. */
+  organizationId?: string | number | bigint | undefined;
   /** The end user's IP address. Only a login that holds `postern_gateway` may state one. */
   clientAddress?: string | undefined;
   /** Whether to check a new JWT from a registered issuer first. The login must hold `postern_gateway`. */
@@ -14,6 +15,7 @@ export interface PrincipalOptions {
 // The role is set even where the login holds it already: an owner's login would bypass the rules.
 // It comes first, or the gate would warn of just that.
 const GATE = "select set_config('role', 'postern_app', true), postern.authenticate($1, $2, $3)";
+const GATE_BY_KEY = GATE.replace("$2", () => "postern.organization_id_of($2::text)");
 
 /** `withPrincipal`, with more `columns` to select in the gate's round trip. `work` gets that row. */
 export async function throughGate<T>(
@@ -27,9 +29,10 @@ export async function throughGate<T>(
     const { admitOutsideToken } = await import("./providers/outside-tokens.ts");
     await admitOutsideToken(pool, credential);
   }
+  const organization = options.organizationId?.toString();
   const gate = {
-    text: [GATE, ...columns].join(", "),
-    values: [credential, options.organizationId, options.clientAddress],
+    text: [organization === undefined || isUuid(organization) ? GATE : GATE_BY_KEY, ...columns].join(", "),
+    values: [credential, organization, options.clientAddress],
   };
   return withTransaction(
     pool,

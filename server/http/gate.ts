@@ -3,8 +3,8 @@ import type { PoolClient } from "pg";
 import type { Prelude } from "../database/batch.ts";
 import { RecordedRefusal } from "../database/call.ts";
 import { withTransaction } from "../database/transaction.ts";
+import { isUuid } from "../uuid.ts";
 import { readCredential } from "./credentials.ts";
-import { isUuid } from "./input.ts";
 import { servicesOf, visitOf } from "./visit.ts";
 
 export type Work<T> = (client: PoolClient) => T | Promise<T>;

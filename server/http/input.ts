@@ -1,9 +1,9 @@
 import express, { type Request, type RequestHandler } from "express";
 import { invalidField, PosternError } from "../errors.ts";
+import { isUuid } from "../uuid.ts";
 
 const MAX_BODY_BYTES = 1_000_000;
 const MAX_BODY_DEPTH = 32;
-const UUID = /^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$/i;
 
 /** Postgres can store neither a NUL nor half of a surrogate pair, and recursion has to end somewhere. */
 export function refuseUnstorable(value: unknown, depth: number = 0): void {
@@ -57,9 +57,7 @@ export function requiredText(request: Request, field: string): string {
   return value;
 }
 
-export const isUuid = (text: string): boolean => UUID.test(text);
-
 export function requireUuid(text: string, what: string): string {
-  if (!UUID.test(text.trim())) throw new PosternError("invalid_id", { message: `${what} must be a UUID.` });
+  if (!isUuid(text.trim())) throw new PosternError("invalid_id", { message: `${what} must be a UUID.` });
   return text.trim().toLowerCase();
 }

@@ -98,10 +98,10 @@ language plpgsql stable strict security definer set search_path = pg_catalog, pg
 declare
   organization_id pg_catalog.uuid := postern_private.named_organization(key::text);
 begin
-  if organization_id is null then
-    perform postern_private.fail('organization_not_found');
-  end if;
-  return organization_id;
+  return coalesce(organization_id, key::text::uuid);
+exception when invalid_text_representation then
+  perform postern_private.fail('organization_not_found');
+  return null;
 end $$;
 
 comment on function postern.organization_id_of is
