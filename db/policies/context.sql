@@ -10,6 +10,8 @@ grant execute on function
   postern.email,
   postern.has_role,
   postern.has_permission,
+  postern.is_admitted,
+  postern.require_admitted,
   postern.uuid_v7
 to postern_app;
 

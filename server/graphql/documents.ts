@@ -1,6 +1,7 @@
 import { LRUCache } from "lru-cache";
 import { type DocumentNode, GraphQLError, type GraphQLSchema, parse, validate } from "postgraphile/graphql";
 import { refuseOversizedText } from "./limits.ts";
+import { withExactLiterals } from "./values/requests.ts";
 
 export type Checked = { document: DocumentNode; errors?: undefined } | { errors: readonly GraphQLError[] };
 
@@ -16,9 +17,10 @@ export function documentReader(schema: GraphQLSchema): (query: string) => Checke
     if (known) return { document: known };
     try {
       refuseOversizedText(query);
-      const document = parse(query);
-      const errors = validate(schema, document);
+      const parsed = parse(query);
+      const errors = validate(schema, parsed);
       if (errors.length > 0) return { errors };
+      const document = withExactLiterals(schema, parsed);
       documents.set(query, document);
       return { document };
     } catch (error) {

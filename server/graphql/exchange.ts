@@ -7,6 +7,7 @@ import { readCredential } from "../http/credentials.ts";
 import { asCaller } from "../http/gate.ts";
 import { servicesOf } from "../http/visit.ts";
 import { readAsCaller } from "./read.ts";
+import { callsApp, REQUIRE_ADMITTED } from "./rules/visitors.ts";
 
 declare global {
   namespace Grafast {
@@ -22,12 +23,24 @@ function withoutPreparedStatements(client: PoolClient): PoolClient {
   return Object.fromEntries(bound);
 }
 
+function guardingCalls(client: PgClient): PgClient {
+  return {
+    ...client,
+    async query(query) {
+      if (callsApp(query.text)) await client.query({ text: `select ${REQUIRE_ADMITTED}` });
+      return client.query(query);
+    },
+    withTransaction: (work) => client.withTransaction((inner) => work(guardingCalls(inner))),
+  };
+}
+
 /** One GraphQL request's use of the database. Each of its transactions passes the gate anew. */
 export class Exchange {
   readonly request: Request;
   readonly #isQuery: boolean;
   #refusal: unknown;
   #wasAdmitted = false;
+  #hasCalledApp = false;
   #writeTarget: QueryConfig | undefined;
   #preparation: QueryConfig | undefined;
 
@@ -57,10 +70,12 @@ export class Exchange {
 
   /** A query's statements stand alone, so each is a transaction of one round trip. */
   readonly #reader: PgClient = {
-    query: (query) =>
-      readAsCaller(this.request, query, () => {
+    query: (query) => {
+      this.#hasCalledApp ||= callsApp(query.text);
+      return readAsCaller(this.request, query, () => {
         this.#wasAdmitted = true;
-      }),
+      });
+    },
     withTransaction: (work) => this.#inTransaction(work),
   };
 
@@ -74,7 +89,9 @@ export class Exchange {
       this.#wasAdmitted = true;
       if (preparation) await client.query(preparation);
       const usable = usesPreparedStatements ? client : withoutPreparedStatements(client);
-      const result = await makeWithPgClientViaPgClientAlreadyInTransaction(usable, true)(null, work);
+      const result = await makeWithPgClientViaPgClientAlreadyInTransaction(usable, true)(null, (inner) =>
+        work(guardingCalls(inner)),
+      );
       if (!target || (result as { rowCount?: number }).rowCount !== 0) return result;
       // A row that the caller cannot see must look like one that does not exist.
       throw new PosternError((await client.query(target)).rowCount ? "forbidden" : "not_found");
@@ -84,7 +101,8 @@ export class Exchange {
   /** Throws what the gate said if it let nothing in. A bad credential is refused even where no table is read. */
   async requireAdmission(): Promise<void> {
     if (this.#wasAdmitted) return;
-    if (this.#refusal) throw this.#refusal;
+    // Being kept from one of the app's functions is that field's error, and not the request's.
+    if (this.#refusal && !this.#hasCalledApp) throw this.#refusal;
     if (readCredential(this.request) !== undefined) await asCaller(this.request, () => {});
   }
 }

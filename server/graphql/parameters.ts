@@ -1,11 +1,13 @@
 import type { Request } from "express";
 import { invalidField } from "../errors.ts";
-import { fieldsOf, optionalText, refuseUnstorable, requiredText } from "../http/input.ts";
+import { fieldsOf, jsonTextOf, optionalText, refuseUnstorable, requiredText } from "../http/input.ts";
+import { parseExactly } from "./values/json.ts";
 
 export interface Parameters {
   query: string;
   operationName: string | undefined;
-  variableValues: Record<string, unknown> | undefined;
+  /** With the digits of each number kept, as `parseExactly` does. */
+  variables: Record<string, unknown> | undefined;
 }
 
 /** In a query string, an object comes as JSON text. */
@@ -22,11 +24,32 @@ function optionalObject(request: Request, field: string): Record<string, unknown
   return value as Record<string, unknown> | undefined;
 }
 
+function refuseRounded(value: unknown): void {
+  if (typeof value === "number" && Math.abs(value) > Number.MAX_SAFE_INTEGER) {
+    throw invalidField(
+      "variables",
+      "hold a number that the app's body parser may have rounded: mount Postern before it",
+    );
+  }
+  if (typeof value === "object" && value !== null) Object.values(value).forEach(refuseRounded);
+}
+
+function readVariables(request: Request): Record<string, unknown> | undefined {
+  const variables = optionalObject(request, "variables");
+  if (!variables) return undefined;
+  const given = fieldsOf(request).variables;
+  if (typeof given === "string") return parseExactly(given) as Record<string, unknown>;
+  const body = jsonTextOf(request);
+  if (body !== undefined) return (parseExactly(body) as Pick<Parameters, "variables">).variables;
+  refuseRounded(variables);
+  return variables;
+}
+
 export function readParameters(request: Request): Parameters {
   optionalObject(request, "extensions");
   return {
     query: requiredText(request, "query"),
     operationName: optionalText(request, "operationName"),
-    variableValues: optionalObject(request, "variables"),
+    variables: readVariables(request),
   };
 }

@@ -1,15 +1,20 @@
 import type { Request } from "express";
 import type { PoolClient, QueryResult } from "pg";
 import type { PgClientQuery } from "postgraphile/@dataplan/pg";
-import { queryAfter } from "../database/batch.ts";
+import { type Prelude, queryAfter } from "../database/batch.ts";
 import { fromDatabase } from "../errors.ts";
 import { callerEntry, gateStatement } from "../http/gate.ts";
 import { servicesOf } from "../http/visit.ts";
+import { callsApp, REQUIRE_ADMITTED } from "./rules/visitors.ts";
 
 /** Clients choose the queries, so a connection is replaced once it holds this many plans. */
 const MAX_PREPARED = 200;
 
 const preparedNames = new WeakMap<PoolClient, Set<string>>();
+
+function forApp({ name, text, values }: Prelude): Prelude {
+  return { name: name && `${name}_app`, text: `${text}, ${REQUIRE_ADMITTED}`, values: values ?? [] };
+}
 
 /** One statement as the request's caller. It travels with the gate, and the two are one transaction. */
 export async function readAsCaller(
@@ -18,7 +23,8 @@ export async function readAsCaller(
   onAdmitted: () => void,
 ): Promise<QueryResult> {
   const { pool, usesPreparedStatements } = servicesOf(request).database;
-  const gate = gateStatement(request, callerEntry(request));
+  const plainGate = gateStatement(request, callerEntry(request));
+  const gate = callsApp(text) ? forApp(plainGate) : plainGate;
   const name = usesPreparedStatements && hash ? `read ${hash.slice(0, 48)}` : undefined;
   const query = { name, text, values, rowMode: arrayMode ? "array" : undefined };
 

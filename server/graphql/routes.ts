@@ -14,6 +14,8 @@ import { graphiqlRoutes } from "./graphiql.ts";
 import { refuseCostlyOperation } from "./limits.ts";
 import { readParameters } from "./parameters.ts";
 import { buildSchema } from "./schema.ts";
+import { restoreVerbatim } from "./values/json.ts";
+import { exactVariables } from "./values/requests.ts";
 
 const GRAPHQL_RESPONSE = "application/graphql-response+json";
 
@@ -21,16 +23,20 @@ function graphqlHandler({ schema, resolvedPreset }: SchemaResult): RequestHandle
   const readDocument = documentReader(schema);
 
   async function run(request: Request): Promise<ExecutionResult> {
-    const { query, operationName, variableValues } = readParameters(request);
+    const { query, operationName, variables } = readParameters(request);
     const checked = readDocument(query);
     if (checked.errors) return checked;
-    const kind = getOperationAST(checked.document, operationName)?.operation;
-    if (!kind || !schema.getRootType(kind)) return { errors: [new GraphQLError("There is no such operation to run.")] };
+    const definition = getOperationAST(checked.document, operationName);
+    if (!definition || !schema.getRootType(definition.operation)) {
+      return { errors: [new GraphQLError("There is no such operation to run.")] };
+    }
+    const kind = definition.operation;
     if (kind !== "query" && request.method !== "POST") {
       request.res?.setHeader("Allow", "POST");
       throw new PosternError("method_not_allowed", { message: "Send a mutation with POST." });
     }
 
+    const variableValues = variables && exactVariables(schema, definition, variables);
     const operation = { schema, document: checked.document, operationName, variableValues };
     refuseCostlyOperation(operation);
     // The only way to the database that a plan is given is the one that passes the gate.
@@ -44,7 +50,8 @@ function graphqlHandler({ schema, resolvedPreset }: SchemaResult): RequestHandle
   return async (request, response) => {
     const type = request.accepts("application/json", GRAPHQL_RESPONSE) || "application/json";
     const { data, errors } = await run(request);
-    const payload = { data, errors: errors?.map((error) => formatError(error, visitOf(request))) };
+    const exact = typeof data === "string" ? restoreVerbatim(data) : data;
+    const payload = { data: exact, errors: errors?.map((error) => formatError(error, visitOf(request))) };
     // Under the older media type, a request that is well formed gets a 200 whatever is wrong with its query.
     response.status(data === undefined && type === GRAPHQL_RESPONSE ? 400 : 200);
     response.type(type).send(stringifyPayload(payload as unknown as JSONObject, true));
@@ -52,7 +59,9 @@ function graphqlHandler({ schema, resolvedPreset }: SchemaResult): RequestHandle
 }
 
 export async function graphqlRoutes(services: Services): Promise<Router> {
-  const handler = graphqlHandler(await buildSchema(services));
+  const built = await buildSchema(services.database.pool, services.config.schemas);
+  for (const notice of built.notices) services.log.warn(`GraphQL: ${notice}`);
+  const handler = graphqlHandler(built);
   const router = Router();
   if (!services.config.isProduction) {
     router.use(graphiqlRoutes());

@@ -20,8 +20,21 @@ export function refuseUnstorable(value: unknown, depth: number = 0): void {
   }
 }
 
+const jsonBodies = new WeakMap<object, { bytes: Buffer; encoding: string }>();
+
+/** A JSON body as it was sent, unless the app that Postern is mounted in has already read it. */
+export function jsonTextOf(request: Request): string | undefined {
+  const body = jsonBodies.get(request);
+  if (!body) return undefined;
+  if (body.encoding !== "utf-8") throw new PosternError("unsupported_media_type", { message: "Send JSON as UTF-8." });
+  return new TextDecoder().decode(body.bytes);
+}
+
 export const parseInput: RequestHandler[] = [
-  express.json({ limit: MAX_BODY_BYTES }),
+  express.json({
+    limit: MAX_BODY_BYTES,
+    verify: (request, _response, bytes, encoding) => jsonBodies.set(request, { bytes, encoding }),
+  }),
   express.urlencoded({ limit: MAX_BODY_BYTES, extended: false }),
   (request, _response, next) => {
     if (/%00/.test(request.url)) throw invalidField("url", "cannot hold a NUL character");

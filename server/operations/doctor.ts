@@ -3,6 +3,7 @@ import type { Config } from "../config.ts";
 import { openDatabase } from "../database/open.ts";
 import { requireMigrated } from "../migrate/engine.ts";
 import { DATABASE_CHECKS } from "./database-checks.ts";
+import { graphql } from "./graphql-check.ts";
 import { fault, fine, type Verdict, warning } from "./verdict.ts";
 
 export interface Finding extends Verdict {
@@ -60,7 +61,7 @@ async function examineDatabase(config: Config): Promise<Finding[]> {
   try {
     await requireMigrated(database.pool);
     const findings = about(fine("It is migrated to this version."));
-    for (const [name, check] of Object.entries(DATABASE_CHECKS)) {
+    for (const [name, check] of Object.entries({ ...DATABASE_CHECKS, graphql })) {
       findings.push(...(await attempt(name, () => check(database.pool, config))));
     }
     return findings;

@@ -55,6 +55,11 @@ test("an exposed table without row-level security stops the start, until it is p
   await expect(testServer(db, env)).rejects.toThrow(`select postern.protect('shop."Orders"');`);
 
   await db.sql(open('shop."Orders"'));
+  await db.sql("create table shop._prisma_migrations (id text primary key)");
+  const remedy = "alter table shop._prisma_migrations enable row level security;";
+  await expect(testServer(db, env)).rejects.toThrow(remedy);
+
+  await db.sql(remedy);
   expect(await (await testServer(db, env)).graphql("{ orders { totalCount } }")).toEqual({ orders: { totalCount: 0 } });
 });
 
@@ -66,7 +71,7 @@ test("an error outside the catalogue is masked, and logged under the request's i
     create function app.broken() returns int language plpgsql stable as $$ begin raise 'inner workings'; end $$`);
   const server = await testServer(db);
 
-  const { headers, body, text } = await server.post("/graphql", { query: "{ broken }" });
+  const { headers, body, text } = await server.as(await db.user()).post("/graphql", { query: "{ broken }" });
 
   const id = headers.get("x-request-id");
   expect(body.errors).toMatchObject([{ message: expect.stringContaining(id), extensions: { code: "internal_error" } }]);
@@ -81,4 +86,24 @@ test("production has no GraphiQL", async () => {
 
   expect((await (await testServer(db)).page("/graphiql")).status).toBe(200);
   expect((await (await testServer(db, { NODE_ENV: "production" })).page("/graphiql")).status).toBe(404);
+});
+
+test("an overloaded function is served once it has a name, and one that is named like a mutation gets a number", async () => {
+  const db = await testDatabase();
+  await db.sql(`
+    create schema app;
+    grant usage on schema app to postern_app;
+    create function app.twice(n int) returns int language sql immutable return 2 * n;
+    create function app.twice(t text) returns text language sql immutable return t || t;
+    comment on function app.twice(text) is '@name repeat';
+    create table app.notes (id int primary key);
+    create function app.create_note() returns text language sql return 'by the function';
+    ${open("app.notes")}`);
+  const { graphql } = (await testServer(db)).as(await db.user());
+
+  expect(await graphql('{ repeat(t: "a") }')).toEqual({ repeat: "aa" });
+  expect(
+    await graphql("mutation { createNote(input: {note: {id: 1}}) { note { id } } createNote2(input: {}) { result } }"),
+  ).toEqual({ createNote: { note: { id: 1 } }, createNote2: { result: "by the function" } });
+  await expect(graphql("{ twice(n: 1) }")).rejects.toMatchObject({ code: "invalid_query" });
 });

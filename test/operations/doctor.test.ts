@@ -73,6 +73,7 @@ test("the doctor finds an open table, a stuck queue, failed mail and a wrong clo
     "error rules",
     "error queue",
     "warning mail",
+    "error graphql",
   ]);
 });
 

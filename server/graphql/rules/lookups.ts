@@ -2,7 +2,7 @@ import { type PgCodecWithAttributes, type PgResource, pgSelect, sqlValueWithCode
 import { context, type FieldArgs, type Step, sideEffect } from "postgraphile/grafast";
 import { sql } from "postgraphile/pg-sql2";
 import type { Exchange } from "../exchange.ts";
-import { keyArguments, keyFrom, keyObject, type Surface, type SurfaceOf } from "./surfaces.ts";
+import { keyArguments, keyFrom, keyObject, keyOfWrite, type Surface, type SurfaceOf } from "./surfaces.ts";
 
 type FieldName = (column: string) => string;
 
@@ -16,10 +16,15 @@ function selectDetail(resource: PgResource, columns: readonly string[], args: Fi
   }).single();
 }
 
-function lookUpBeforeWrite(resource: PgResource, surface: Surface, args: FieldArgs, fieldName: FieldName): void {
+function lookUpBeforeWrite(
+  resource: PgResource,
+  surface: Surface,
+  columns: readonly string[],
+  args: FieldArgs,
+  fieldName: FieldName,
+): void {
   const { attributes } = resource.codec as PgCodecWithAttributes;
   sideEffect([context().get("exchange"), args.getRaw("input")], ([exchange, input]) => {
-    const columns = Object.keys(attributes).filter((column) => input[fieldName(column)] !== undefined);
     const key = keyObject(columns, (column) =>
       sqlValueWithCodec(input[fieldName(column)], attributes[column]?.codec as never),
     );
@@ -34,13 +39,13 @@ export function lookupPlugin(surfaceOf: SurfaceOf): GraphileConfig.Plugin {
     name: "PosternLookupPlugin",
     schema: {
       hooks: {
-        GraphQLObjectType_fields_field(field, { inflection }, { scope }) {
+        GraphQLObjectType_fields_field(field, build, { scope }) {
           const { plan } = field;
           const resource = scope.pgFieldResource;
           const surface = surfaceOf(resource?.codec);
           if (!plan || !resource || !surface?.splits_read) return field;
           const fieldName: FieldName = (attributeName) =>
-            inflection.attribute({ attributeName, codec: resource.codec as PgCodecWithAttributes });
+            build.inflection.attribute({ attributeName, codec: resource.codec as PgCodecWithAttributes });
           const columns = scope.pgFieldResourceUnique?.attributes ?? [];
 
           if (
@@ -49,8 +54,9 @@ export function lookupPlugin(surfaceOf: SurfaceOf): GraphileConfig.Plugin {
           ) {
             field.plan = (_parent, args) => selectDetail(resource, columns, args, fieldName);
           } else if (scope.isPgUpdateMutation || scope.isPgDeleteMutation) {
+            const key = keyOfWrite(build, field);
             field.plan = (parent, args, info) => {
-              lookUpBeforeWrite(resource, surface, args, fieldName);
+              lookUpBeforeWrite(resource, surface, key, args, fieldName);
               return plan(parent, args, info);
             };
           }

@@ -1,5 +1,6 @@
 import type { PgCodec, PgResource, PgSelectArgumentDigest, PgSelectArgumentSpec } from "postgraphile/@dataplan/pg";
 import type { Step } from "postgraphile/grafast";
+import type { GraphQLInputType } from "postgraphile/graphql";
 import { type SQL, sql } from "postgraphile/pg-sql2";
 
 /** What the schema must know of a protected table. Names are quoted by Postgres. */
@@ -14,6 +15,16 @@ export type SurfaceOf = (codec: PgCodec | undefined) => Surface | undefined;
 
 export function primaryKeyOf(resource: PgResource): readonly string[] {
   return resource.uniques.find((unique) => unique.isPrimary)?.attributes ?? [];
+}
+
+/** The columns by which an update or a delete finds its row. */
+export function keyOfWrite(
+  build: GraphileBuild.Build,
+  field: { args?: Record<string, { type: GraphQLInputType }> },
+): readonly string[] {
+  const input = build.graphql.getNamedType(field.args?.input?.type);
+  const scope = (input && build.scopeByType.get(input)) as GraphileBuild.ScopeInputObject | undefined;
+  return scope?.pgResourceUnique?.attributes ?? [];
 }
 
 /** The JSON object by which Postern's functions take a key. */

@@ -1,8 +1,8 @@
 import "postgraphile";
 import type { PgCodecRelation } from "postgraphile/@dataplan/pg";
 import type { Introspection, PgClass, PgProc } from "postgraphile/graphile-build-pg/pg-introspection";
+import { OWN_SCHEMA } from "../ownership.ts";
 
-const OWN_SCHEMA = "postern_public";
 const RELATION_KINDS = ["r", "p", "v", "m", "f", "c"];
 
 type Inflection = GraphileBuild.Inflection;
@@ -79,8 +79,8 @@ function relationOf({
   return registry.pgRelations[codec.name]?.[relationName] as PgCodecRelation;
 }
 
-export const NamesPlugin: GraphileConfig.Plugin = {
-  name: "PosternNamesPlugin",
+export const ConventionsPlugin: GraphileConfig.Plugin = {
+  name: "PosternConventionsPlugin",
   after: ["PgSimplifyInflectionPlugin", "smart-tags"],
   inflection: {
     replace: {

@@ -1,0 +1,19 @@
+/** What the operator should hear about a schema, each with its remedy. */
+export class Notices {
+  readonly #messages = new Set<string>();
+
+  renamed(what: string, wanted: string, given: string): void {
+    this.#messages.add(
+      `${what} is served as ${given}, because ${wanted} is taken. ` +
+        "To choose the names, see Names in docs/graphql.md.",
+    );
+  }
+
+  leftOut(what: string, reason: string, remedy: string): void {
+    this.#messages.add(`${what} is not served, because ${reason}. ${remedy}`);
+  }
+
+  all(): string[] {
+    return [...this.#messages];
+  }
+}
