@@ -9,6 +9,7 @@ grant execute on function
   postern_private.is_insert_with,
   postern_private.json_boolean,
   postern_private.json_contains,
+  postern_private.json_lists,
   postern_private.json_moment,
   postern_private.json_number,
   postern_private.json_order,

@@ -35,6 +35,8 @@ test.each([
   ["auth.groups.contains('engineering') && !auth.is_anonymous && auth != null", EVERY],
   ["node.classification != 'confidential' || auth.roles.contains('security-cleared')", ["/stranger"]],
   ["node.tags[0] == 'x' && 'x' in node.properties.tags", ["/own"]],
+  ["'raf' in node.status", []],
+  ["node.status.contains('raf')", ["/own"]],
   ["node.name.endsWith('er') && node.workspace == 'content' && node.node_type == 'page'", ["/stranger"]],
   ["auth.email.endsWith('@example.test') && auth.organization.slug.startsWith('org')", EVERY],
   ["hasPermission('audit_log.view_org') || !hasRole('x', 'authenticated_user')", []],

@@ -63,12 +63,12 @@ begin
     node := node || jsonb_build_object('op', name);
   elsif node ->> 'op' = 'in' then
     args := jsonb_build_array(args -> 1, args -> 0);
-    node := node || jsonb_build_object('op', 'contains', 'args', args);
+    node := node || jsonb_build_object('op', 'lists', 'args', args);
   end if;
 
-  if node ->> 'op' = 'contains' and args #> '{0,args}' = '[]' and args #>> '{0,op}' = 'list' then
+  if node ->> 'op' in ('contains', 'lists') and args #> '{0,args}' = '[]' and args #>> '{0,op}' = 'list' then
     perform postern_private.refuse_rule(args -> 0, 'The list is empty');
-  elsif node ->> 'op' = 'contains' and args #>> '{0,op}' = 'list' then
+  elsif node ->> 'op' in ('contains', 'lists') and args #>> '{0,op}' = 'list' then
     return node || jsonb_build_object('op', 'or', 'args', array(
       select jsonb_build_object('op', '==', 'args', jsonb_build_array(args -> 1, item), 'span', node -> 'span')
       from jsonb_array_elements(args #> '{0,args}') as item

@@ -48,6 +48,7 @@ language plpgsql stable as $$
 begin
   return case instruction ->> 'op'
     when 'contains' then postern_private.json_contains(one, other)
+    when 'lists' then postern_private.json_lists(one, other)
     when 'startsWith' then postern_private.json_text(one) ^@ postern_private.json_text(other)
     when 'endsWith' then reverse(postern_private.json_text(one)) ^@ reverse(postern_private.json_text(other))
     when 'relates' then postern_private.run_relates(instruction, one, other, auth)

@@ -102,3 +102,8 @@ language sql stable as $$
   where part.value <> 'null'
     and part.key = any ('{workspace,branch_pattern,path,node_types,operations,fields,except_fields,condition}');
 $$;
+
+-- Format 1 compiled "in" as contains, which also matches a part of a text.
+update postern_public.content_grants g
+set program = postern_private.compile_program(postern_private.parse_rule(postern_private.condition_text(g.condition)))
+where to_jsonb(g.program) @> '[{"op": "contains"}]';

@@ -23,7 +23,7 @@ begin
         r.tree, 'strict $.** ? (@.op == "call" && @.name == $name)', jsonb_build_object('name', f.name)
       )
     );
-  update postern_private.protected_tables set is_in_files = false, is_stale = true where is_in_files;
+  update postern_private.protected_tables set is_in_files = false, is_stale = true, crossings = '{}' where is_in_files;
   -- A masked view does not follow its table's columns by itself.
   update postern_private.protected_tables set is_stale = true where postern_private.masked_columns(table_id) <> '{}';
   update postern_private.protected_functions set is_in_files = false where is_in_files;
@@ -61,7 +61,9 @@ language sql stable as $$
     select concat_ws(' ', g.oid, g.xmin)
     from pg_trigger g
     join tables t on t.id = g.tgrelid
-    where g.tgname ^@ 'postern_rule_'
+    where lower(g.tgname) ^@ 'postern_rule_'
+    union all
+    select concat_ws(' ', k.oid, k.xmin) from pg_constraint k join tables t on t.id = k.conrelid where k.contype = 'f'
     union all
     select concat_ws(' ', w.oid, w.xmin)
     from tables t

@@ -92,9 +92,9 @@ begin
   return term;
 end $$;
 
--- Whether an array, or an array in JSON, holds an item.
+-- Whether an array, or an array in JSON, holds an item. Only contains also looks inside a text in JSON.
 create or replace function postern_private.compile_element_test(
-  list postern_private.term, item postern_private.term, scope jsonb
+  list postern_private.term, item postern_private.term, scope jsonb, json_test text
 )
 returns postern_private.term
 language plpgsql as $$
@@ -108,7 +108,7 @@ begin
       when 'unknown'::regtype then postern_private.coerce(item, 'text')
       else postern_private.fit_id(item, list)
     end;
-    return postern_private.new_condition(format('postern_private.json_contains(%s, to_jsonb(%s))', list.sql, item.sql));
+    return postern_private.new_condition(format('postern_private.%s(%s, to_jsonb(%s))', json_test, list.sql, item.sql));
   elsif element is null then
     perform postern_private.refuse_rule(
       list.node, format('Expected a list but found %s', postern_private.type_family(list.type))
@@ -145,7 +145,7 @@ declare
   item postern_private.term;
 begin
   if node #>> '{args,1,op}' <> 'list' then
-    return postern_private.compile_element_test(parts[2], parts[1], scope);
+    return postern_private.compile_element_test(parts[2], parts[1], scope, 'json_lists');
   elsif cardinality(parts) = 1 then
     perform postern_private.refuse_rule(node #> '{args,1}', 'The list is empty');
   elsif (parts[1]).type <> all ('{jsonb,unknown}'::regtype[]) and (parts[1]).id_of is null
@@ -170,7 +170,7 @@ returns postern_private.term
 language plpgsql as $$
 begin
   if postern_private.type_family((arguments[1]).type) <> 'text' then
-    return postern_private.compile_element_test(arguments[1], arguments[2], scope);
+    return postern_private.compile_element_test(arguments[1], arguments[2], scope, 'json_contains');
   end if;
   return postern_private.new_condition(format(
     'strpos(%s, %s) > 0', (arguments[1]).sql, (postern_private.coerce(arguments[2], 'text')).sql

@@ -33,6 +33,19 @@ language sql stable as $$
   end;
 $$;
 
+-- The organization that the caller acts in, once per statement. A guest on this table, if one is given, borrows their link's.
+create or replace function postern_private.caller_tenant_sql(shared_id regclass, type regtype) returns text
+language sql stable as $$
+  select format('(select %s)', case
+    when shared_id is null then postern_private.own_id_sql('organizations', type)
+    else postern_private.id_sql(
+      'organizations',
+      format('coalesce(postern.organization_id(), (postern_private.guest_share(%L) ->> ''organization_id'')::uuid)', shared_id),
+      type
+    )
+  end);
+$$;
+
 -- The id of the organization that a row belongs to.
 create or replace function postern_private.tenant_id_sql(table_id regclass, tenant_column text) returns text
 language sql stable as $$
@@ -135,6 +148,7 @@ language sql stable as $$
   select jsonb_build_object(
     'table', a.table_id,
     'is_many', false,
+    'is_caller', true,
     'keys', array[a.columns ->> 'key'],
     'outer', array[format('(select %s)', postern_private.own_id_sql('users', a.key_type))]
   )

@@ -72,6 +72,7 @@ begin
 
   return postern_private.add_hop(
     '[]',
+    scope -> 'row',
     jsonb_build_object(
       'table', table_id,
       'is_many', true,

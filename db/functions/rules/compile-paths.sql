@@ -152,7 +152,7 @@ begin
     reached := scope -> root;
     steps := steps - 0;
   elsif root = 'auth' and not node ? 'from' and postern_private.names_adopted_row(steps -> 1) then
-    hops := postern_private.add_hop(hops, postern_private.caller_hop(), scope);
+    hops := postern_private.add_hop(hops, coalesce(scope -> 'this', '{}'), postern_private.caller_hop(), scope);
     reached := hops -> 0;
     steps := steps - 0;
   end if;
@@ -185,7 +185,7 @@ begin
       );
     end if;
 
-    hops := postern_private.add_hop(hops, hop, scope);
+    hops := postern_private.add_hop(hops, reached, hop, scope);
     reached := hops -> -1;
     steps := steps - 0;
   end loop;

@@ -110,19 +110,15 @@ begin
   return hops[1];
 end $$;
 
--- A to-one hop whose key is all that the next one needs is left out: the foreign key holds that value already.
-create or replace function postern_private.add_hop(hops jsonb, hop jsonb, scope jsonb) returns jsonb
+-- Adds a hop from the source row. A to-one hop whose key is all that the next one needs is left out, since the foreign
+-- key holds that value already, unless its row is needed to keep the path in one tenant.
+create or replace function postern_private.add_hop(hops jsonb, source jsonb, hop jsonb, scope jsonb) returns jsonb
 language plpgsql stable as $$
 declare
   last jsonb := hops -> -1;
+  number integer := (scope ->> 'depth')::integer + jsonb_array_length(hops) + 1;
+  anchored jsonb := postern_private.anchor_hop(source, hop || jsonb_build_object('alias', 'related_' || number));
 begin
-  if hop -> 'outer' = to_jsonb(
-    postern_private.qualified(last ->> 'alias', postern_private.text_array(last -> 'keys'))
-  ) then
-    hop := hop || jsonb_build_object('outer', last -> 'outer');
-    hops := hops - -1;
-  end if;
-
   if row_security_active(hop ->> 'table') then
     perform postern_private.refuse_rule(
       null,
@@ -130,9 +126,16 @@ begin
       'That table must belong to the owner and must not force row-level security.'
     );
   end if;
-  return hops || (hop || jsonb_build_object(
-    'alias', 'related_' || (scope ->> 'depth')::integer + jsonb_array_length(hops) + 1
-  ));
+
+  if hop -> 'outer' = to_jsonb(postern_private.qualified(last ->> 'alias', postern_private.text_array(last -> 'keys')))
+    and anchored #> '{anchor,alias}' is distinct from last -> 'alias'
+    and (not last ? 'within' or (anchored ? 'within' and postern_private.tenant_column((hop ->> 'table')::regclass) is not null))
+  then
+    return (hops - -1) || (
+      postern_private.anchor_hop(source, hop || jsonb_build_object('alias', last -> 'alias')) || jsonb_build_object('outer', last -> 'outer')
+    );
+  end if;
+  return hops || anchored;
 end $$;
 
 -- The scope in which bare names mean the row at the end of these hops.
@@ -186,14 +189,20 @@ declare
   outer_keys text[];
   source text;
   link text;
+  guard postern_private.term;
+  is_guard_local boolean;
+  lookup text;
 begin
   for i in reverse jsonb_array_length(hops) - 1 .. 0 loop
     hop := hops -> i;
     keys := postern_private.qualified(hop ->> 'alias', postern_private.text_array(hop -> 'keys'));
     outer_keys := postern_private.text_array(hop -> 'outer');
+    guard := case when hop ? 'within' and not hop ? 'view' then postern_private.tenant_guard(hop, hop -> 'within', scope) end;
+    is_guard_local := hop #> '{within,alias}' is null or guard.sql is null;
+
     source := hop ->> 'view';
     if source is null and scope ? 'for_policy' then
-      source := postern_private.owner_view((hop ->> 'table')::regclass, hop ->> 'alias', term.uses || keys);
+      source := postern_private.owner_view((hop ->> 'table')::regclass, hop ->> 'alias', term.uses || keys || guard.uses);
     end if;
     source := concat(coalesce(source, hop ->> 'table'), ' ', hop ->> 'alias');
     term.uses := array(select used from unnest(term.uses) as used where not starts_with(used, hop ->> 'alias' || '.'));
@@ -204,20 +213,27 @@ begin
 
     -- The caller's own rows are few, so they are listed once and found by index. Others are looked up per row.
     term.is_personal := term.is_personal and term.uses = '{}' and strpos(link, 'operator(') = 0;
+    lookup := format('from %s where %s', source, concat_ws(' and ', link, guard.when_true, term.when_true));
+
     if term.when_true is null then
-      term.sql := format('(select %s from %s where %s)', term.sql, source, link);
+      term.sql := format('(select %s %s)', term.sql, lookup);
     elsif term.is_personal then
       term.when_true := format(
         case cardinality(keys)
           when 1 then '(%s = any (array(select %s from %s where %s)))'
           else '((%s) in (select %s from %s where %s))'
         end,
-        array_to_string(outer_keys, ', '), array_to_string(keys, ', '), source, term.when_true
+        array_to_string(outer_keys, ', '), array_to_string(keys, ', '), source,
+        concat_ws(' and ', term.when_true, case when is_guard_local then guard.when_true end)
       );
+      term.when_true := case when is_guard_local then term.when_true else format('(%s and exists (select %s))', term.when_true, lookup) end;
     else
-      term.when_true := format('(exists (select from %s where %s and %s))', source, link, term.when_true);
+      term.when_true := format('(exists (select %s))', lookup);
     end if;
-    term.uses := term.uses || array(select key from unnest(outer_keys) as key where not key ^@ '(');
+
+    term.uses := term.uses || array(
+      select used from unnest(outer_keys || guard.uses) as used where not used ^@ '(' and not used ^@ (hop ->> 'alias' || '.')
+    );
   end loop;
 
   term.is_settled := false;

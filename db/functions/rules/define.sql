@@ -256,6 +256,7 @@ begin
   on conflict (table_id) do update set tenant_column = excluded.tenant_column, has_global_rows = excluded.has_global_rows;
 
   perform postern_private.begin_change(table_name);
+  perform postern_private.mark_related_stale(table_name);
   perform postern_private.finish_change(
     'table.protected', table_name::text, jsonb_build_object('tenant_column', tenant_column, 'global_rows', global_rows)
   );

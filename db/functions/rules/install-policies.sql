@@ -41,12 +41,7 @@ language sql stable as $$
       else '(%1$s = %2$s)'
     end,
     quote_ident(protected.alias) || '.' || quote_ident(protected.tenant_column),
-    format('(select %s)', case
-      when admits_guests then postern_private.id_sql(
-        'organizations', format('coalesce(postern.organization_id(), (%s ->> ''organization_id'')::uuid)', share), type
-      )
-      else postern_private.own_id_sql('organizations', type)
-    end),
+    postern_private.caller_tenant_sql(case when admits_guests then protected.table_id end, type),
     format('(select postern_private.is_admitted()%s)', case when admits_guests then format(' or %s is not null', share) end)
   )
   from format('postern_private.guest_share(%L)', protected.table_id) as share,

@@ -86,7 +86,7 @@ begin
   for name in
     select t.tgname
     from pg_trigger t
-    where t.tgrelid = protected.table_id and t.tgname ^@ 'postern_rule_' and t.tgparentid = 0
+    where t.tgrelid = protected.table_id and lower(t.tgname) ^@ 'postern_rule_' and t.tgparentid = 0
   loop
     execute format('drop trigger %I on %s', name, protected.table_id);
   end loop;
@@ -191,6 +191,7 @@ begin
   end if;
 
   perform postern_private.install_field_checks(protected);
+  perform postern_private.install_references(table_id);
   perform postern_private.watch_impersonated_writes(table_id);
 end $$;
 

@@ -34,7 +34,9 @@ set intervalstyle = 'postgres' set standard_conforming_strings = on set quote_al
     from pg_trigger t
     join pg_proc called on called.oid = t.tgfoid
     join pg_proc f on f.proname = called.proname and f.pronamespace = called.pronamespace
-    where t.tgrelid = table_id and t.tgname ^@ 'postern_rule_'
+    where t.tgrelid = table_id and lower(t.tgname) ^@ 'postern_rule_'
+    union all
+    select concat(k.name, k.condeferrable, k.condeferred) from postern_private.checked_keys(table_id) k
     union all
     select 'forced' from pg_class c where c.oid = table_id and c.relforcerowsecurity
     union all
@@ -65,6 +67,7 @@ language sql stable as $$
     protected.tenant_column,
     protected.has_global_rows,
     postern_private.primary_key(protected.table_id),
+    array(select postern_private.reference_check_body(k) from postern_private.checked_keys(protected.table_id) k),
     array(
       select concat_ws(' ', name, postern_private.column_default(protected.table_id, name))
       from unnest(postern_private.column_names(protected.table_id)) as name

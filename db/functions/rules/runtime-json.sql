@@ -30,9 +30,10 @@ create or replace function postern_private.json_order(one jsonb, other jsonb) re
 language sql immutable parallel safe
 return case when jsonb_typeof(one) = nullif(jsonb_typeof(other), 'null') then jsonb_cmp(one, other) end;
 
+create or replace function postern_private.json_lists(list jsonb, item jsonb) returns boolean
+language sql immutable parallel safe
+return case when jsonb_typeof(list) = 'array' and jsonb_typeof(item) <> 'null' then list @> jsonb_set('[0]', '{0}', item) end;
+
 create or replace function postern_private.json_contains(whole jsonb, part jsonb) returns boolean
 language sql immutable parallel safe
-return case
-  when jsonb_typeof(whole) = 'array' and jsonb_typeof(part) <> 'null' then whole @> jsonb_set('[0]', '{0}', part)
-  else strpos(postern_private.json_text(whole), postern_private.json_text(part)) > 0
-end;
+return coalesce(postern_private.json_lists(whole, part), strpos(postern_private.json_text(whole), postern_private.json_text(part)) > 0);

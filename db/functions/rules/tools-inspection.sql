@@ -33,8 +33,18 @@ declare
     'jsonb_build_object(''tenant'', %s, ''is_theirs'', %s)',
     tenant_sql,
     case
-      when inspected_id is null or (action = 'create' and protected.tenant_column is null) then 'true'
-      else format('%s = %L or %s', tenant_sql, inspected_id, postern_private.action_sql(protected, 'detail'))
+      when inspected_id is null then 'true'
+      when protected.tenant_column is not null then
+        format('%s = %L or %s', tenant_sql, inspected_id, postern_private.action_sql(protected, 'detail'))
+      -- The verdict on each part of a rule would tell more of another tenant's row than the rule's own does.
+      else postern_private.all_of(
+        case when action <> 'create' then postern_private.action_sql(protected, 'detail') end,
+        (
+          select string_agg(postern_private.stays_sql(k, protected.alias, '{"is_caller": true}'), ' and ')
+          from postern_private.staying_keys k
+          where k.table_id = protected.table_id and postern_private.tenant_distance(k.related_id) is not null
+        )
+      )
     end
   ));
 begin
