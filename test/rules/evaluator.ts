@@ -1,7 +1,7 @@
 // An independent reading of the rule language. It shares nothing with the SQL: tests build expressions with
 // their own text, and compare what this says of them with what Postgres says of the text.
 //
-// An expression is { text, value(environment) }, and unknown is null. An environment is { row, auth }.
+// An expression is { text, value(environment) }, and unknown is null. An environment is { row, root, old, auth }.
 
 const follow = (start, path) =>
   path.split(/[.[\]]+/).reduce((value, step) => (step ? (value?.[step] ?? null) : value), start);
@@ -99,4 +99,32 @@ export function randomCondition(random, depth, leaf) {
   const shape = depth === 0 ? "leaf" : random.pick(["leaf", "!", "&&", "||"]);
   if (shape === "leaf") return leaf(depth);
   return shape === "!" ? not(inner()) : connect(shape, Array.from({ length: 2 + random.below(2) }, inner));
+}
+
+export const oldField = (path) => ({ text: `old.${path}`, value: ({ old }) => follow(old, path) });
+
+/**
+ * What a table's rules let a caller do. A rule is { effect, actions, rule }, with a `column` if it is a field rule.
+ * A hand-written select policy counts as a read rule.
+ */
+export function judge(rules, identity) {
+  const of = (action, column) => rules.filter((each) => each.actions.includes(action) && each.column === column);
+  const hasAllow = (some) => some.some(({ effect }) => effect === "allow");
+  const passes = (some, row, old) => isAllowed(some, { row, root: row, old, auth: identity });
+  const isOpen = (some, row, old) =>
+    passes(hasAllow(some) ? some : [...some, { effect: "allow", rule: literal(true) }], row, old);
+  const reads = (row) => passes(of("list"), row) || passes(of("detail"), row);
+  const updateAllows = of("update").filter(({ effect }) => effect === "allow");
+
+  return {
+    create: (row) => passes(of("create"), row),
+    delete: (row) => reads(row) && passes(of("delete"), row),
+    update: (old, row) =>
+      reads(old) &&
+      passes(of("update"), old) &&
+      Object.keys(row).every((column) => row[column] === old[column] || isOpen(of("update", column), old)) &&
+      reads(row) &&
+      (hasAllow(of("post-update")) || passes(updateAllows, row)) &&
+      isOpen(of("post-update"), row, old),
+  };
 }

@@ -36,32 +36,97 @@ begin
   return (select string_agg(kept ->> k.name, ',' order by k.position) from unnest(key) with ordinality as k (name, position));
 end $$;
 
--- The arguments are the tenant column, or an empty string, and then the columns to redact.
--- The rest is looked up each time, so that a column which is masked later is redacted from then on.
+-- What postern.audit_table gave the table's trigger: the tenant column, or an empty string, and the columns to redact.
+-- Null for a table that it was not called on.
+create or replace function postern_private.audit_arguments(table_id regclass) returns text[]
+language plpgsql stable as $$
+declare
+  -- Each argument ends in a zero byte.
+  packed bytea := (
+    select t.tgargs from pg_trigger t where t.tgrelid = table_id and t.tgname = 'postern_audit' and t.tgparentid = 0
+  );
+  arguments text[];
+  length integer;
+begin
+  while packed <> '' loop
+    length := position('\x00'::bytea in packed) - 1;
+    arguments := arguments || convert_from(substr(packed, 1, length), getdatabaseencoding());
+    packed := substr(packed, length + 2);
+  end loop;
+  return arguments;
+end $$;
+
+-- The columns whose values no entry may hold, for a row of the first of these tables, which descends from the others.
+-- They are looked up each time, so that a column which is masked later is redacted from then on.
+create or replace function postern_private.unlogged_columns(lineage regclass[], redact text[]) returns text[]
+language plpgsql stable as $$
+declare
+  columns text[] := postern_private.column_names(lineage[1]);
+  named text[] := redact || array(
+    select a.columns ->> 'password' from postern_private.adoptions a where a.table_id = any (lineage) and a.columns ? 'password'
+  );
+  masked text[] := array(
+    select r.column_name
+    from postern_private.rules r
+    where r.table_id = any (lineage) and r.column_name is not null and 'list' = any (r.actions)
+  );
+  -- A rule knows its column by name. The missing grant follows the column, and outlasts a migrate's change of rules.
+  withheld text[] := array(
+    select a.attname::text
+    from postern_private.protected_tables t
+    join pg_attribute a on a.attrelid = t.table_id and a.attnum > 0 and not a.attisdropped
+    where t.table_id = any (lineage)
+      and has_any_column_privilege('postern_app', t.table_id, 'select')
+      and not has_column_privilege('postern_app', a.attrelid, a.attnum, 'select')
+  );
+begin
+  -- One was renamed, and nothing says to what.
+  if not columns @> named or (not columns @> masked and withheld <@ masked) then
+    return columns;
+  end if;
+
+  return named || masked || withheld || array(
+    select a.attname::text from pg_attribute a where a.attrelid = lineage[1] and a.atttypid = 'bytea'::regtype
+  );
+end $$;
+
+-- The first of these on which postern.audit_table was called.
+create or replace function postern_private.audited_table(lineage regclass[]) returns regclass
+language plpgsql stable as $$
+begin
+  return (
+    select t.tgrelid
+    from pg_trigger t
+    where t.tgrelid = any (lineage::oid[]) and t.tgname = 'postern_audit' and t.tgparentid = 0
+    order by array_position(lineage, t.tgrelid::regclass)
+    limit 1
+  );
+end $$;
+
+-- A partition or an inheritance child is recorded under the name of the table that is audited.
 -- The settings keep a client from having values rounded on their way into the log.
 create or replace function postern_private.audit_row() returns trigger
 language plpgsql security definer set search_path = pg_catalog, pg_temp set extra_float_digits = 1 set intervalstyle = postgres as $$
 declare
-  audited regclass := coalesce(pg_partition_root(tg_relid), tg_relid);
+  lineage regclass[] := postern_private.lineage(tg_relid);
+  audited regclass := postern_private.audited_table(lineage);
   erasing text := postern_private.context() ->> 'erasing';
-  old_row jsonb := to_jsonb(old);
-  new_row jsonb := to_jsonb(new);
+  -- A trigger sees these as null.
+  virtual text[] := array(select a.attname::text from pg_attribute a where a.attrelid = tg_relid and a.attgenerated = 'v');
+  old_row jsonb := to_jsonb(old) - virtual;
+  new_row jsonb := to_jsonb(new) - virtual;
   unchanged text[] := array(select o.key from jsonb_each(old_row) o where o.value = new_row -> o.key);
   tenant text := coalesce(
     nullif(tg_argv[0], ''),
     (select t.tenant_column from postern_private.protected_tables t where t.table_id = audited)
   );
-  hidden text[] := tg_argv[1:] || postern_private.masked_columns(audited) || array(
-    select a.attname::text from pg_attribute a where a.attrelid = audited and a.atttypid = 'bytea'::regtype
-    union all
-    select a.columns ->> 'password' from postern_private.adoptions a where a.table_id = audited and a.columns ? 'password'
-  );
+  hidden text[] := postern_private.unlogged_columns(lineage, tg_argv[1:]);
 begin
-  if erasing = 'organization' or old_row = new_row then
+  if erasing = 'organization' or old_row = new_row or audited is null then
     return null;
-  elsif not coalesce(new_row, old_row) ?& tg_argv[1:] then
-    -- It was renamed, and must not slip into the log under its new name.
-    hidden := array(select jsonb_object_keys(coalesce(new_row, old_row)));
+  elsif not coalesce(new_row, old_row) ? tenant then
+    -- The tenant column was renamed, so this goes to the platform's log, where a tenant's values have no place.
+    hidden := postern_private.column_names(tg_relid);
   end if;
 
   -- A row that changes tenants is recorded for both, and each sees its own side. What is being erased is not copied.
@@ -87,6 +152,53 @@ begin
   return null;
 end $$;
 
+create or replace function postern_private.create_audit_trigger(table_id regclass, name text, arguments text[]) returns void
+language plpgsql as $$
+begin
+  execute format(
+    'create or replace trigger %I after insert or update or delete on %s
+    for each row execute function postern_private.audit_row(%s)',
+    name,
+    table_id,
+    (select string_agg(quote_literal(argument), ', ') from unnest(arguments) as argument)
+  );
+end $$;
+
+-- Where a copy of an audited parent's trigger is missing, outdated or left over. The parent is null for the last.
+create or replace function postern_private.audit_copies_to_mend() returns table (child regclass, parent regclass)
+language plpgsql stable as $$
+begin
+  return query
+  with wanted as (
+    select distinct heir, source.tgrelid::regclass as audited, source.tgargs
+    from pg_trigger t,
+      postern_private.inheritance_children(t.tgrelid) as heir
+    join pg_trigger source
+      on source.tgrelid = postern_private.audited_table(postern_private.lineage(heir)) and source.tgname = 'postern_audit'
+    where t.tgname = 'postern_audit' and source.tgrelid <> heir
+  )
+  select coalesce(w.heir, copy.tgrelid::regclass), w.audited
+  from wanted w
+  full join (select * from pg_trigger t where t.tgname = 'postern_audit_parent') as copy on copy.tgrelid = w.heir::oid
+  where copy.tgargs is distinct from w.tgargs or copy.tgenabled not in ('O', 'A');
+end $$;
+
+-- Postgres copies a trigger to partitions, but not to inheritance children.
+create or replace function postern_private.audit_children() returns void
+language plpgsql as $$
+declare
+  child regclass;
+  parent regclass;
+begin
+  for child, parent in select * from postern_private.audit_copies_to_mend() loop
+    if parent is null then
+      execute format('drop trigger postern_audit_parent on %s', child);
+    else
+      perform postern_private.create_audit_trigger(child, 'postern_audit_parent', postern_private.audit_arguments(parent));
+    end if;
+  end loop;
+end $$;
+
 create or replace function postern.audit_table(table_name regclass, redact text[] default '{}', tenant_column text default null)
 returns void
 language plpgsql set search_path = pg_catalog, pg_temp as $$
@@ -102,12 +214,8 @@ begin
   end if;
   perform postern_private.require_column(table_name, name) from unnest(redact) as name;
 
-  execute format(
-    'create or replace trigger postern_audit after insert or update or delete on %s
-    for each row execute function postern_private.audit_row(%s)',
-    table_name,
-    (select string_agg(quote_literal(argument), ', ') from unnest(coalesce(tenant_column, '') || redact) as argument)
-  );
+  perform postern_private.create_audit_trigger(table_name, 'postern_audit', coalesce(tenant_column, '') || redact);
+  perform postern_private.audit_children();
   execute format(
     'create or replace trigger postern_audit_truncation after truncate on %s
     for each statement execute function postern_private.audit_truncation()',
@@ -123,8 +231,17 @@ language plpgsql set search_path = pg_catalog, pg_temp as $$
 begin
   if exists (select from pg_trigger t where t.tgrelid = table_name and t.tgname = 'postern_audit') then
     execute format('drop trigger postern_audit on %1$s; drop trigger postern_audit_truncation on %1$s', table_name);
+    perform postern_private.audit_children();
     perform postern_private.audit('audit_log.table_unaudited', table_name, organization_id => null);
   end if;
 end $$;
 
 comment on function postern.unaudit_table is 'Stops recording a table''s changes. Its entries stay.';
+
+create or replace view postern_private.lint_audit_lost_column as
+select 'warning' as level, t.tgrelid::regclass::text as object,
+  format('It is audited with the column %I, which is gone, so every value is redacted.', name) as message,
+  format('Call postern.audit_table(%L, ...) again.', t.tgrelid::regclass) as remedy
+from pg_trigger t, unnest(postern_private.audit_arguments(t.tgrelid)) as name
+where t.tgname = 'postern_audit' and name <> ''
+  and not exists (select from pg_attribute a where a.attrelid = t.tgrelid and a.attname = name::name);

@@ -27,12 +27,14 @@ begin
   -- A masked view does not follow its table's columns by itself.
   update postern_private.protected_tables set is_stale = true where postern_private.masked_columns(table_id) <> '{}';
   update postern_private.protected_functions set is_in_files = false where is_in_files;
+  perform postern_private.drop_outdated_copies();
 end $$;
 
 create or replace function postern_private.finish_file_rules() returns void
 language plpgsql as $$
 begin
   perform set_config('postern.applying_files', '', true);
+  update postern_private.protected_tables set is_stale = true where postern_private.has_descendants_to_mend(table_id);
   perform postern_private.install_rules();
   perform postern_private.install_function_guards();
 end $$;
@@ -73,6 +75,17 @@ language sql stable as $$
     select concat_ws(' ', f.signature, f.xmin, p.xmin)
     from postern_private.protected_functions f
     left join pg_proc p on p.oid = postern_private.signature_id(f.signature)
+    union all
+    select concat_ws(' ', t.table_id::oid, 'outdated')
+    from postern_private.protected_tables t
+    where postern_private.has_descendants_to_mend(t.table_id)
+    union all
+    select concat_ws(' ', p.oid, p.xmin)
+    from pg_policy p
+    join postern_private.protected_tables t on t.table_id = p.polrelid
+    where not postern_private.is_compiled_policy(p.polname)
+    union all
+    select concat_ws(' ', c.child::oid, 'unaudited') from postern_private.audit_copies_to_mend() c
     union all
     select concat_ws(' ', h.event, h.signature) from postern_private.hooks h where h.is_from_files
     union all

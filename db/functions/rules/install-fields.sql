@@ -54,20 +54,26 @@ language sql stable as $$
   select array_prepend('ctid', postern_private.primary_key(table_id));
 $$;
 
--- The columns of the row that a column's read rules look at.
-create or replace function postern_private.judged_columns(protected postern_private.protected_tables, column_name text)
+-- The columns of the row that a compiled condition looks at.
+create or replace function postern_private.columns_read_by(protected postern_private.protected_tables, condition text)
 returns text[]
 language sql stable as $$
   select array(
     select name
-    from postern_private.field_sql(protected.table_id, 'list', column_name) as condition,
-      unnest(postern_private.column_names(protected.table_id)) as name
+    from unnest(postern_private.column_names(protected.table_id)) as name
     where exists (
       select
       from unnest((string_to_array(condition, format('%I.%I', protected.alias, name)))[2:]) as following
       where following !~ '^[a-z0-9_]'
     )
   );
+$$;
+
+-- Those that a column's read rules look at.
+create or replace function postern_private.judged_columns(protected postern_private.protected_tables, column_name text)
+returns text[]
+language sql stable as $$
+  select postern_private.columns_read_by(protected, postern_private.field_sql(protected.table_id, 'list', column_name));
 $$;
 
 -- A hidden value is fetched as the owner. Postgres evaluates a subquery after the policies, so never for a hidden row.
@@ -258,6 +264,20 @@ end $$;
 
 comment on function postern.hidden_fields is 'The tables that have a masked view, and the columns that only it can show.';
 
+-- Nobody writes a generated column, so its rules judge any update that changes its value. This reads the result and old.
+create or replace function postern_private.generated_field_sql(protected postern_private.protected_tables, column_name text)
+returns text
+language sql stable as $$
+  select format(
+    '(%1$I.%2$I::text is not distinct from old.%2$I::text or (select %3$s from (select %4$s) as %1$I))',
+    protected.alias,
+    column_name,
+    condition,
+    array_to_string(postern_private.qualified('old', postern_private.columns_read_by(protected, condition)), ', ')
+  )
+  from postern_private.field_sql(protected.table_id, 'update', column_name) as condition;
+$$;
+
 -- Writing back the value that is there is no change. For a hidden value that would confirm a guess, so it is refused.
 create or replace function postern_private.install_field_checks(protected postern_private.protected_tables) returns void
 language plpgsql as $$
@@ -265,16 +285,27 @@ declare
   field record;
 begin
   for field in
-    select r.column_name as name, bool_or(r.effect = 'force') as is_forced
+    select r.column_name as name,
+      bool_or(r.effect = 'force') as is_forced,
+      'field_' || array_position(postern_private.column_names(protected.table_id), r.column_name) as check_name,
+      format('You may not change the field %s of %s.', r.column_name, protected.table_id) as message,
+      jsonb_build_object(r.column_name, 'may not be changed') as details
     from postern_private.rules r
     where r.table_id = protected.table_id and r.column_name is not null and (
       'update' = any (r.actions) or r.effect = 'force'
     )
     group by r.column_name
   loop
+    if postern_private.is_generated(protected.table_id, field.name) then
+      perform postern_private.create_result_check(
+        protected, field.check_name, postern_private.generated_field_sql(protected, field.name), field.message, field.details
+      );
+      continue;
+    end if;
+
     perform postern_private.create_check(
       protected,
-      'field_' || array_position(postern_private.column_names(protected.table_id), field.name),
+      field.check_name,
       format('before update of %I', field.name),
       false,
       format(
@@ -284,8 +315,8 @@ begin
         field.name,
         postern_private.field_sql(protected.table_id, 'list', field.name)
       ),
-      format('You may not change the field %s of %s.', field.name, protected.table_id),
-      jsonb_build_object(field.name, 'may not be changed')
+      field.message,
+      field.details
     );
   end loop;
 end $$;

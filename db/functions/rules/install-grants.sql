@@ -39,13 +39,8 @@ begin
     execute format('grant usage on sequence %s to postern_app', part);
   end loop;
 
-  -- A partition that is named directly answers to its own policies, of which it has none.
-  for part in
-    select c.oid
-    from pg_class c
-    where c.oid in (select table_id union select t.relid from pg_partition_tree(table_id) t)
-      and c.relkind in ('r', 'p') and not c.relrowsecurity
-  loop
-    execute format('alter table %s enable row level security', part);
-  end loop;
+  if not (select c.relrowsecurity from pg_class c where c.oid = table_id) then
+    execute format('alter table %s enable row level security', table_id);
+  end if;
+  perform postern_private.close_descendants(table_id);
 end $$;

@@ -112,7 +112,7 @@ $$;
 
 create or replace function postern_private.is_compiled_policy(name name) returns boolean
 language sql immutable as $$
-  select name ~ '^postern_(allow_|deny_|scope|upsert$|visible_)';
+  select name ~ '^postern_(allow_|deny_|scope|forced$|upsert$|visible_|where_readable_)';
 $$;
 
 create or replace function postern_private.create_policy(
@@ -200,11 +200,7 @@ begin
       'allow_' || label,
       'permissive',
       command,
-      postern_private.all_of(
-        allows,
-        '(true or ' || postern_private.denies_sql(table_id, action) || ')',
-        case action when 'create' then postern_private.forced_sql(table_id) end
-      ),
+      postern_private.all_of(allows, '(true or ' || postern_private.denies_sql(table_id, action) || ')'),
       case when action <> 'update' then null when has_post_update then 'true' else allows end
     );
   end if;
@@ -222,5 +218,12 @@ begin
   end if;
 
   perform postern_private.install_action(protected, action) from unnest('{list,create,update,delete}'::text[]) as action;
+
+  -- Restrictive, so that it also binds an insert that a hand-written policy allows.
+  perform postern_private.create_policy(protected.table_id, 'forced', 'restrictive', 'insert', forced)
+  from postern_private.forced_sql(protected.table_id) as forced
+  where forced is not null;
+
+  perform postern_private.install_where_readable(protected);
   perform postern_private.install_remedies(protected);
 end $$;

@@ -1,6 +1,17 @@
 -- What a policy cannot say: post-update rules, which read the old row, field updates, and defaults.
 
--- Triggers bind those whom the policies bind, and so not the owner.
+create or replace function postern_private.create_trigger_function(function_name text, block text) returns void
+language plpgsql as $$
+begin
+  execute format(
+    'create or replace function %s() returns trigger language plpgsql security definer set search_path = pg_catalog, pg_temp as %L',
+    function_name,
+    block
+  );
+  execute format('revoke all on function %s() from public', function_name);
+end $$;
+
+-- A row trigger, on the table and on all below it. Triggers bind those whom the policies bind, and so not the owner.
 create or replace function postern_private.create_trigger(
   table_id regclass,
   name text,
@@ -10,20 +21,75 @@ create or replace function postern_private.create_trigger(
   function_name text default null
 ) returns void
 language plpgsql as $$
+declare
+  target regclass;
 begin
   function_name := coalesce(function_name, postern_private.compiled_name(table_id, body));
-  execute format(
-    'create or replace function %s() returns trigger language plpgsql security definer set search_path = pg_catalog, pg_temp as %L',
-    function_name,
-    format('begin %s; return new; end', body)
-  );
-  execute format('revoke all on function %s() from public', function_name);
-  execute format(
-    'create trigger %I %s on %s for each row when %s execute function %s()',
-    'postern_rule_' || name,
-    event,
+  perform postern_private.create_trigger_function(function_name, format('begin %s; return new; end', body));
+
+  -- A child may have rules of its own, and several parents.
+  for target in select table_id union all select postern_private.inheritance_children(table_id) loop
+    execute format(
+      'create trigger %I %s on %s for each row when %s execute function %s()',
+      case when target = table_id then 'postern_rule_' else format('postern_parent_%s_', table_id::oid) end || name,
+      event,
+      target,
+      postern_private.all_of(format('row_security_active(%L::regclass)', table_id), condition),
+      function_name
+    );
+  end loop;
+end $$;
+
+-- Postgres computes no virtual column for a trigger. These statements fill them in.
+create or replace function postern_private.fill_virtual_sql(table_id regclass) returns text
+language sql stable as $$
+  select string_agg(
+    format(
+      '%1$s.%2$I := (select %3$s from (select %1$s.*) as stored); ', version, a.attname, pg_get_expr(d.adbin, d.adrelid)
+    ),
+    '' order by a.attnum, version
+  )
+  from pg_attribute a
+  join pg_attrdef d on d.adrelid = a.attrelid and d.adnum = a.attnum,
+    unnest('{old,new}'::text[]) as version
+  where a.attrelid = table_id and a.attgenerated = 'v';
+$$;
+
+-- A row that moves to another partition fires no after-update trigger, so the statement's rows are checked together.
+-- Postgres hands over the two versions in the same order, unless a trigger swallowed a row on its way.
+create or replace function postern_private.check_moved_rows(table_id regclass, name text, body text) returns void
+language plpgsql as $$
+declare
+  function_name text := postern_private.compiled_name(table_id, 'moved ' || body);
+begin
+  perform postern_private.create_trigger_function(function_name, format(
+    $block$
+    declare
+      pair record;
+    begin
+      for pair in
+        select earlier.version as earlier, later.version as later
+        from (select row_number() over (), row(r.*)::%1$s from old_rows r) as earlier (place, version)
+        full join (select row_number() over (), row(r.*)::%1$s from new_rows r) as later (place, version) using (place)
+      loop
+        if num_nulls(pair.earlier, pair.later) > 0 then
+          perform postern_private.fail('forbidden', 'A trigger dropped a row on its way to another partition.');
+        end if;
+        old := pair.earlier;
+        new := pair.later;
+        %2$s;
+      end loop;
+      return null;
+    end
+    $block$,
     table_id,
-    postern_private.all_of(format('row_security_active(%L::regclass)', table_id), condition),
+    body
+  ));
+  execute format(
+    'create trigger %1$I after update on %2$s referencing old table as old_rows new table as new_rows
+    for each statement when (row_security_active(%2$L::regclass)) execute function %3$s()',
+    'postern_rule_moved_' || name,
+    table_id,
     function_name
   );
 end $$;
@@ -42,6 +108,14 @@ create or replace function postern_private.create_check(
 language plpgsql as $$
 declare
   function_name text := postern_private.compiled_name(protected.table_id, concat(name, condition));
+  body text := format(
+    '%sif not %s(%s) then perform postern_private.fail(''forbidden'', %L, %L); end if',
+    postern_private.fill_virtual_sql(protected.table_id),
+    function_name,
+    case when judges_result then 'new, old' else 'old, new' end,
+    message,
+    fields
+  );
 begin
   execute format(
     'create or replace function %1$s(%2$I %3$s, %4$s %3$s) returns boolean language sql stable return %5$s is true',
@@ -49,17 +123,39 @@ begin
   );
   execute format('revoke all on function %1$s(%2$s, %2$s) from public', function_name, protected.table_id);
 
-  perform postern_private.create_trigger(
-    protected.table_id,
-    name,
-    event,
-    null,
-    format(
-      'if not %s(%s) then perform postern_private.fail(''forbidden'', %L, %L); end if',
-      function_name, case when judges_result then 'new, old' else 'old, new' end, message, fields
-    ),
-    function_name
-  );
+  perform postern_private.create_trigger(protected.table_id, name, event, null, body, function_name);
+  if event = 'after update' and postern_private.is_partitioned(protected.table_id) then
+    perform postern_private.check_moved_rows(protected.table_id, name, body);
+  end if;
+end $$;
+
+-- Judges the row as it is stored in the end, with its generated columns and whatever the app's triggers made of it.
+create or replace function postern_private.create_result_check(
+  protected postern_private.protected_tables, name text, condition text, message text, fields jsonb default null
+) returns void
+language plpgsql as $$
+begin
+  perform postern_private.create_check(protected, name, 'after update', true, condition, message, fields);
+
+  -- An update that cascades to its own table runs as the owner, and that calls off the check of moved rows.
+  if postern_private.is_partitioned(protected.table_id) and exists (
+    select from pg_constraint k
+    where k.conrelid = protected.table_id and k.confrelid = k.conrelid and k.confupdtype not in ('a', 'r')
+  ) then
+    perform postern_private.create_check(
+      protected,
+      'early_' || name,
+      'before update',
+      true,
+      format(
+        '(select %s from %s)',
+        condition,
+        postern_private.with_generated_sql(protected, format('(select %1$I.*) as %1$I', protected.alias))
+      ),
+      message,
+      fields
+    );
+  end if;
 end $$;
 
 create or replace function postern_private.forced_sql(table_id regclass) returns text
@@ -80,15 +176,18 @@ $$;
 create or replace function postern_private.drop_triggers(protected postern_private.protected_tables) returns void
 language plpgsql as $$
 declare
+  target regclass;
   name text;
   expression text;
 begin
-  for name in
-    select t.tgname
+  for target, name in
+    select t.tgrelid::regclass, t.tgname::text
     from pg_trigger t
     where t.tgrelid = protected.table_id and lower(t.tgname) ^@ 'postern_rule_' and t.tgparentid = 0
+    union all
+    select * from postern_private.copied_triggers(protected.table_id)
   loop
-    execute format('drop trigger %I on %s', name, protected.table_id);
+    execute format('drop trigger %I on %s', name, target);
   end loop;
 
   -- A default that the app has set since then is the app's to keep.
@@ -102,6 +201,35 @@ begin
     );
   end loop;
   update postern_private.protected_tables t set displaced_defaults = '{}' where t.table_id = protected.table_id;
+end $$;
+
+create or replace function postern_private.is_generated(table_id regclass, column_name text) returns boolean
+language sql stable as $$
+  select exists (
+    select from pg_attribute a where a.attrelid = table_id and a.attname = column_name::name and a.attgenerated <> ''
+  );
+$$;
+
+-- A row that moves to another partition fires the triggers of an update, a delete and an insert, and is no new row.
+-- A client that forges this setting only goes without its defaults: policies check the tenant and what is forced.
+create or replace function postern_private.move_setting() returns text
+language sql stable
+return 'postern.move_' || pg_trigger_depth();
+
+create or replace function postern_private.note_move(operation text, address text) returns void
+language plpgsql as $$
+declare
+  setting text := postern_private.move_setting();
+begin
+  perform set_config(
+    setting,
+    case
+      when operation = 'UPDATE' then address
+      when operation = 'DELETE' and current_setting(setting, true) = address then 'moving'
+      else ''
+    end,
+    true
+  );
 end $$;
 
 -- The column default tells clients that the column is optional. The trigger also covers an explicit null.
@@ -143,7 +271,15 @@ begin
     'default_' || array_position(postern_private.column_names(table_id), column_name),
     'before insert',
     case when not is_forced then format('new.%I is null', column_name) end,
-    format('new.%I := %s', column_name, sql)
+    format(
+      case
+        when postern_private.is_partitioned(table_id)
+        then 'if current_setting(postern_private.move_setting(), true) is distinct from ''moving'' then new.%I := %s; end if'
+        else 'new.%I := %s'
+      end,
+      column_name,
+      sql
+    )
   );
 end $$;
 
@@ -158,7 +294,7 @@ begin
   perform postern_private.drop_triggers(protected);
 
   -- A new row of the adopted organizations is never the caller's present one.
-  if protected.tenant_column is not null and not exists (
+  if protected.tenant_column is not null and not postern_private.is_generated(table_id, protected.tenant_column) and not exists (
     select from postern_private.adoptions a
     where a.kind = 'organizations' and a.table_id = protected.table_id and a.columns ->> 'key' = protected.tenant_column
   ) then
@@ -175,16 +311,22 @@ begin
   where r.table_id = protected.table_id and r.effect in ('default', 'force')
     and r.column_name is distinct from protected.tenant_column;
 
-  -- A row that moves to another partition fires no after-update trigger.
+  -- Its name sorts after those of the defaults, so it fires after them.
+  if found and postern_private.is_partitioned(table_id) then
+    perform postern_private.create_trigger(
+      table_id,
+      'move',
+      'before insert or update or delete',
+      null,
+      'perform postern_private.note_move(tg_op, case when tg_op <> ''INSERT'' then concat(tg_relid, old.ctid) end); '
+      'if tg_op = ''DELETE'' then return old; end if'
+    );
+  end if;
+
   if post_update <> '{null,null}' then
-    perform postern_private.create_check(
+    perform postern_private.create_result_check(
       protected,
       'post_update',
-      case
-        when exists (select from pg_class c where c.oid = table_id and c.relkind = 'p') then 'before update'
-        else 'after update'
-      end,
-      true,
       postern_private.all_of(variadic post_update),
       format('The result of this update breaks a post-update rule of %s.', table_id)
     );
@@ -192,6 +334,7 @@ begin
 
   perform postern_private.install_field_checks(protected);
   perform postern_private.install_references(table_id);
+  perform postern_private.watch_for_children(table_id);
   perform postern_private.watch_impersonated_writes(table_id);
 end $$;
 

@@ -68,6 +68,7 @@ language sql stable as $$
     protected.has_global_rows,
     postern_private.primary_key(protected.table_id),
     array(select postern_private.reference_check_body(k) from postern_private.checked_keys(protected.table_id) k),
+    postern_private.handwritten_digest(protected.table_id, 'postern_app'),
     array(
       select concat_ws(' ', name, postern_private.column_default(protected.table_id, name))
       from unnest(postern_private.column_names(protected.table_id)) as name
@@ -110,6 +111,7 @@ begin
     where t.table_id = protected.table_id
       and t.source_digest = postern_private.source_digest(t)
       and t.installed_digest = postern_private.table_digest(t.table_id)
+      and not postern_private.has_descendants_to_mend(t.table_id)
   ) then
     return;
   end if;
@@ -175,6 +177,7 @@ declare
   protected postern_private.protected_tables;
 begin
   perform postern_private.forget_dropped_tables();
+  perform postern_private.audit_children();
 
   -- Installing one table can make another stale, by delegating to it.
   loop

@@ -58,12 +58,13 @@ returns text
 language sql stable as $$
   select format(
     '(select %s from %s) as %I',
-    string_agg(concat(pg_get_expr(d.adbin, d.adrelid) || ' as ', quote_ident(a.attname)), ', '),
+    string_agg(concat('(' || pg_get_expr(d.adbin, d.adrelid) || ')::' || type || ' as ', quote_ident(a.attname)), ', '),
     row_sql,
     protected.alias
   )
   from pg_attribute a
-  left join pg_attrdef d on d.adrelid = a.attrelid and d.adnum = a.attnum and a.attgenerated <> ''
+  left join pg_attrdef d on d.adrelid = a.attrelid and d.adnum = a.attnum and a.attgenerated <> '',
+    format_type(postern_private.base_type(a.atttypid), a.atttypmod) as type
   where a.attrelid = protected.table_id and a.attnum > 0 and not a.attisdropped;
 $$;
 

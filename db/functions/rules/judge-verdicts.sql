@@ -51,39 +51,65 @@ begin
   where p.polrelid = table_id and command is not null and p.polcmd in (command, '*') and condition is not null
     and (
       not postern_private.is_compiled_policy(p.polname)
-      or (action = 'post-update' and p.polname not in ('postern_upsert', 'postern_visible_update'))
+      or (action = 'post-update' and p.polname not in ('postern_upsert', 'postern_visible_update', 'postern_where_readable_update'))
     )
-    and exists (select from unnest(p.polroles) as role where role = 0 or pg_has_role('postern_app', nullif(role, 0), 'usage'))
+    and postern_private.binds(p.polroles, 'postern_app')
   order by p.polname;
 end $$;
 
 -- An allow or a permissive policy must grant, and each deny and restrictive policy must let pass.
-create or replace function postern_private.permitted_sql(table_id regclass, action text) returns text
+-- A policy that depends on the role is 'unknown' or 'passing' where the owner judges, and 'copied' into another policy.
+create or replace function postern_private.granted_sql(table_id regclass, action text, role_bound text) returns text
 language plpgsql stable as $$
 begin
   return (
     select postern_private.all_of(
-      format('(%s)', concat_ws(
+      format('(%s)', coalesce(nullif(concat_ws(
         ' or ',
-        'false',
         case when action <> 'post-update' then postern_private.allows_sql(table_id, action) end,
-        string_agg(p.sql, ' or ') filter (where p.is_permissive)
-      )),
+        string_agg(condition, ' or ') filter (where p.is_permissive)
+      ), ''), 'false')),
       case when action <> 'post-update' then postern_private.denies_sql(table_id, action) end,
-      string_agg(p.sql, ' and ') filter (where not p.is_permissive)
+      string_agg(condition, ' and ') filter (where not p.is_permissive)
     )
-    from postern_private.policy_conditions(table_id, action) p
+    from postern_private.policy_conditions(table_id, action) p,
+      coalesce(
+        nullif(p.sql, 'null::boolean'),
+        case role_bound when 'unknown' then p.sql when 'passing' then 'true' when 'copied' then format('(%s)', p.source) end
+      ) as condition
   );
 end $$;
 
--- A statement can only name a row that it sees, so nothing is allowed on a hidden one.
+create or replace function postern_private.permitted_sql(table_id regclass, action text) returns text
+language sql stable as $$
+  select postern_private.granted_sql(table_id, action, 'unknown');
+$$;
+
+-- That the caller may list the row or look it up. Whoever is within an action's scope is within that of reading, but a guest.
+create or replace function postern_private.readable_sql(protected postern_private.protected_tables, action text, role_bound text)
+returns text
+language plpgsql stable as $$
+begin
+  return postern_private.all_of(
+    case when postern_private.guest_allows_sql(protected.table_id, action) is not null then
+      postern_private.scope_sql(protected, 'list')
+    end,
+    format('(%s)', concat_ws(
+      ' or ',
+      postern_private.granted_sql(protected.table_id, 'list', role_bound),
+      case when postern_private.splits_read(protected.table_id) then
+        postern_private.granted_sql(protected.table_id, 'detail', role_bound)
+      end
+    ))
+  );
+end $$;
+
+-- Nothing is allowed on a hidden row.
 create or replace function postern_private.visibility_sql(table_id regclass, action text) returns text
 language plpgsql stable as $$
 begin
   if action in ('update', 'delete', 'share') then
-    return format(
-      '(%s or %s)', postern_private.permitted_sql(table_id, 'list'), postern_private.permitted_sql(table_id, 'detail')
-    );
+    return postern_private.readable_sql(postern_private.require_protected(table_id), action, 'unknown');
   end if;
   return null;
 end $$;
@@ -114,8 +140,9 @@ $$;
 create or replace function postern_private.changed_fields_sql(protected postern_private.protected_tables, changes jsonb)
 returns text
 language sql stable as $$
-  select string_agg(
-    format(
+  select string_agg(condition, ' and ')
+  from (
+    select format(
       '(%s or (%I.%I::text is not distinct from (%s)::text and %s))',
       case when field.is_forced then 'false' else postern_private.field_sql(protected.table_id, 'update', field.name) end,
       protected.alias,
@@ -126,15 +153,24 @@ language sql stable as $$
         format_type(postern_private.base_type(postern_private.column_type(protected.table_id, field.name)), -1)
       ),
       postern_private.field_sql(protected.table_id, 'list', field.name)
-    ),
-    ' and '
-  )
-  from (
-    select r.column_name as name, bool_or(r.effect = 'force') as is_forced
+    )
+    from (
+      select r.column_name as name, bool_or(r.effect = 'force') as is_forced
+      from postern_private.rules r
+      where r.table_id = protected.table_id and changes ? r.column_name
+      group by r.column_name
+    ) as field
+    union
+    select postern_private.on_result_sql(
+      protected,
+      format('(select %1$I.*) as %1$I', protected.alias),
+      changes,
+      postern_private.generated_field_sql(protected, r.column_name)
+    )
     from postern_private.rules r
-    where r.table_id = protected.table_id and changes ? r.column_name
-    group by r.column_name
-  ) as field;
+    where r.table_id = protected.table_id and 'update' = any (r.actions)
+      and postern_private.is_generated(r.table_id, r.column_name)
+  ) as checks (condition);
 $$;
 
 -- What the policies ask of the result of an update.

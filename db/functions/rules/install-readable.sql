@@ -1,0 +1,165 @@
+-- Postgres asks the select policies only of a statement that reads a column, so "delete from t" would reach hidden rows.
+-- The policies postern_where_readable_* ask them of every update and delete.
+--
+-- They hold a copy of what decides reading, hand-written policies included. Those can change at any time, so each statement
+-- checks that they are as they were. If not, each row is judged afresh, which is slow, until the next install.
+
+-- Of the hand-written policies that bind the role. Empty when there are none.
+create or replace function postern_private.handwritten_digest(table_id regclass, role_name name) returns text
+language plpgsql stable security definer parallel safe set search_path = pg_catalog, pg_temp set timezone = 'UTC'
+set datestyle = 'ISO' set intervalstyle = 'postgres' set standard_conforming_strings = on set quote_all_identifiers = off as $$
+begin
+  return (
+    select coalesce(left(md5(string_agg(
+      concat(p.polcmd, p.polpermissive, pg_get_expr(p.polqual, p.polrelid), pg_get_expr(p.polwithcheck, p.polrelid)),
+      ' ' order by p.polname
+    )), 16), '')
+    from pg_policy p
+    where p.polrelid = table_id and p.polcmd <> 'a' and not postern_private.is_compiled_policy(p.polname)
+      and postern_private.binds(p.polroles, role_name)
+  );
+end $$;
+
+create or replace function postern_private.binds(policy_roles oid[], role_name name) returns boolean
+language sql stable as $$
+  select exists (select from unnest(policy_roles) as role where role = 0 or pg_has_role(role_name, nullif(role, 0), 'usage'));
+$$;
+
+-- What the owner cannot judge in the caller's place is left to Postgres. So is a login with a select policy of its own.
+create or replace function postern_private.is_readable(candidate anyelement, action text, role_name name) returns boolean
+language plpgsql stable security definer set search_path = pg_catalog, pg_temp as $$
+declare
+  protected postern_private.protected_tables := postern_private.require_protected(
+    (select t.typrelid from pg_type t where t.oid = pg_typeof(candidate))
+  );
+  is_readable boolean;
+begin
+  if exists (
+    select from pg_policy p
+    where p.polrelid = protected.table_id and p.polpermissive and p.polcmd in ('r', '*')
+      and postern_private.binds(p.polroles, role_name) and not postern_private.binds(p.polroles, 'postern_app')
+  ) then
+    return true;
+  end if;
+
+  execute format(
+    'select %s from (select ($1).*) as %I', postern_private.readable_sql(protected, action, 'passing'), protected.alias
+  )
+  into is_readable
+  using candidate;
+  return is_readable;
+end $$;
+
+-- The text of a rule, and of its operands if it is made with this operator.
+create or replace function postern_private.rule_parts(rule postern_private.rules, operator text) returns text[]
+language sql immutable as $$
+  select rule.source || array(
+    select substr(rule.source, (part #>> '{span,0}')::integer, (part #>> '{span,1}')::integer - (part #>> '{span,0}')::integer)
+    from jsonb_array_elements(rule.tree -> 'args') as part
+    where rule.tree ->> 'op' = operator and rule.source !~ '^\s*\{|\mcan\M'
+  );
+$$;
+
+-- Whether the rules for an action plainly let only readable rows pass, as most do. Then reading need not be asked again.
+create or replace function postern_private.implies_reading(table_id regclass, action text, is_result boolean) returns boolean
+language sql stable as $$
+  with own as (
+    select r.effect, r.actions, r.sql, r.tree @> '{"op": "literal", "value": true}' as is_always,
+      postern_private.rule_parts(r, 'or') as alternatives, postern_private.rule_parts(r, 'and') as demands
+    from postern_private.rules r
+    where r.table_id = implies_reading.table_id and r.column_name is null
+  ),
+  reads as (select * from own where 'list' = any (own.actions)),
+  writes as (select * from own where action = any (own.actions))
+  select postern_private.handwritten_digest(table_id, 'postern_app') = ''
+    and postern_private.guest_allows_sql(table_id, action) is null
+    -- A deny on update says nothing of the result, and a post-update allow takes the place of the update allows.
+    and not exists (
+      select from reads r
+      where r.effect = 'deny' and (is_result or r.sql not in (select w.sql from writes w where w.effect = 'deny'))
+    )
+    and (
+      exists (select from reads r where r.effect = 'allow' and r.is_always)
+      or (
+        not (is_result and postern_private.allows_sql(table_id, 'post-update') is not null)
+        and not exists (
+          select from writes w
+          where w.effect = 'allow'
+            and not exists (select from reads r where r.effect = 'allow' and r.alternatives && w.demands)
+        )
+      )
+    );
+$$;
+
+create or replace function postern_private.where_readable_sql(
+  protected postern_private.protected_tables, action text, is_result boolean
+) returns text
+language sql stable as $$
+  select format(
+    case
+      when postern_private.implies_reading(protected.table_id, action, is_result) then '%1$s or %2$s'
+      else 'case when %1$s then %3$s else %2$s end'
+    end,
+    format(
+      '(select postern_private.handwritten_digest(%L, current_user) = %L)',
+      protected.table_id,
+      postern_private.handwritten_digest(protected.table_id, 'postern_app')
+    ),
+    format('postern_private.is_readable(%I.*, %L, current_user)', protected.alias, action),
+    postern_private.readable_sql(protected, action, 'copied')
+  );
+$$;
+
+-- Postgres checks restrictive policies in the order of their names, and these come last.
+create or replace function postern_private.install_where_readable(protected postern_private.protected_tables) returns void
+language plpgsql as $$
+begin
+  perform postern_private.create_policy(
+    protected.table_id,
+    'where_readable_' || action,
+    'restrictive',
+    action,
+    postern_private.where_readable_sql(protected, action, false),
+    case action when 'update' then postern_private.where_readable_sql(protected, action, true) end
+  )
+  from unnest('{update,delete}'::text[]) as action;
+end $$;
+
+create or replace function postern_private.has_outdated_copies(table_id regclass) returns boolean
+language sql stable as $$
+  select exists (
+    select from pg_policy p
+    where p.polrelid = table_id and p.polname ^@ 'postern_where_readable_'
+      and strpos(
+        pg_get_expr(p.polqual, p.polrelid),
+        format('CURRENT_USER) = %L', postern_private.handwritten_digest(table_id, 'postern_app'))
+      ) = 0
+  );
+$$;
+
+-- A migrate drops the files' policies first, so that the files can drop what those used. Their copies must go too.
+create or replace function postern_private.drop_outdated_copies() returns void
+language plpgsql as $$
+declare
+  outdated regclass;
+begin
+  for outdated in
+    update postern_private.protected_tables t
+    set is_stale = true
+    where postern_private.has_outdated_copies(t.table_id)
+    returning t.table_id
+  loop
+    execute format(
+      'drop policy if exists postern_where_readable_update on %1$s; drop policy if exists postern_where_readable_delete on %1$s',
+      outdated
+    );
+  end loop;
+end $$;
+
+create or replace view postern_private.lint_uncompiled_policy as
+select 'warning' as level, t.table_id::text as object,
+  'A hand-written policy changed after its rules were compiled, which slows each row that is updated or deleted.' as message,
+  'select postern.refresh_rules();' as remedy
+from postern_private.protected_tables t
+join pg_class c on c.oid = t.table_id
+where c.reltuples >= 1000 and postern_private.has_outdated_copies(t.table_id);
