@@ -6,6 +6,7 @@ import {
   type PgClass,
   type PgProc,
   type PgRoles,
+  type PgType,
 } from "postgraphile/graphile-build-pg/pg-introspection";
 import type { Notices } from "./notices.ts";
 import { OWN_SCHEMA } from "./ownership.ts";
@@ -67,6 +68,11 @@ function isInternal(proc: PgProc): boolean {
   return isConstructor || ["trigger", "event_trigger"].includes(result?.typname ?? "");
 }
 
+/** PostGraphile leaves columns of these types out unless it is asked. */
+function isForSearch(type: PgType | undefined): boolean {
+  return /^_?ts(vector|query)$/.test(type?.typname ?? "");
+}
+
 /** Notes whatever the app has granted and GraphQL cannot serve. */
 export function leftOutPlugin(schemas: string[], notices: Notices): GraphileConfig.Plugin {
   const isApps = (entity: PgProc | PgClass): boolean => {
@@ -90,11 +96,17 @@ export function leftOutPlugin(schemas: string[], notices: Notices): GraphileConf
     for (const proc of unserved) introspection.procs.splice(introspection.procs.indexOf(proc), 1);
   }
 
-  function noteEmptyTables(introspection: Introspection): void {
+  function noteTables(introspection: Introspection): void {
     for (const table of introspection.classes.filter((each) => isApps(each) && TABLE_KINDS.includes(each.relkind))) {
-      const hasColumns = table.getAttributes().some(({ attnum, attisdropped }) => attnum > 0 && !attisdropped);
-      if (!hasColumns && isOffered(introspection, table)) {
+      if (table.relispartition || !isOffered(introspection, table)) continue;
+      const columns = table.getAttributes().filter(({ attnum, attisdropped }) => attnum > 0 && !attisdropped);
+      if (columns.length === 0) {
         notices.leftOut(qualified(table), "it has no columns", "Add one, or move it to another schema.");
+      }
+      for (const column of columns.filter((each) => isForSearch(each.getType()) && !each.getTags().behavior)) {
+        const name = `${qualified(table)}.${escapeIdentifier(column.attname)}`;
+        const remedy = `Serve it with: comment on column ${name} is '@behavior +attribute:select'; or say '@behavior -*'.`;
+        notices.leftOut(name, "it is for text search, and may repeat hidden fields", remedy);
       }
     }
   }
@@ -106,7 +118,7 @@ export function leftOutPlugin(schemas: string[], notices: Notices): GraphileConf
       hooks: {
         pgIntrospection_introspection(_info, { introspection }) {
           sortFunctions(introspection);
-          noteEmptyTables(introspection);
+          noteTables(introspection);
         },
         async pgIntrospection_proc({ helpers }, { entity, serviceName }) {
           if (named.has(entity)) await helpers.pgProcedures.getResourceOptions(serviceName, entity);

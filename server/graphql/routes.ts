@@ -1,7 +1,7 @@
 import { type Request, type RequestHandler, Router } from "express";
 import { execute, type JSONObject, stringifyPayload } from "postgraphile/grafast";
 import type { SchemaResult } from "postgraphile/graphile-build";
-import { type ExecutionResult, GraphQLError, getOperationAST } from "postgraphile/graphql";
+import { type ExecutionResult, GraphQLError, type GraphQLFormattedError, getOperationAST } from "postgraphile/graphql";
 import { PosternError } from "../errors.ts";
 import { wantsPage } from "../http/errors.ts";
 import { pathTo, seeOther } from "../http/redirects.ts";
@@ -18,6 +18,13 @@ import { restoreVerbatim } from "./values/json.ts";
 import { exactVariables } from "./values/requests.ts";
 
 const GRAPHQL_RESPONSE = "application/graphql-response+json";
+
+/** Only when no root field got through, as a client may send such a request again. */
+function isUnavailable(data: unknown, errors: GraphQLFormattedError[] | undefined): boolean {
+  if (!errors?.every(({ extensions }) => extensions?.code === "unavailable")) return false;
+  const fields: unknown = typeof data === "string" ? JSON.parse(data) : data;
+  return Object.values(fields ?? {}).every((value) => value === null);
+}
 
 function graphqlHandler({ schema, resolvedPreset }: SchemaResult): RequestHandler {
   const readDocument = documentReader(schema);
@@ -53,7 +60,8 @@ function graphqlHandler({ schema, resolvedPreset }: SchemaResult): RequestHandle
     const exact = typeof data === "string" ? restoreVerbatim(data) : data;
     const payload = { data: exact, errors: errors?.map((error) => formatError(error, visitOf(request))) };
     // Under the older media type, a request that is well formed gets a 200 whatever is wrong with its query.
-    response.status(data === undefined && type === GRAPHQL_RESPONSE ? 400 : 200);
+    const status = data === undefined && type === GRAPHQL_RESPONSE ? 400 : 200;
+    response.status(isUnavailable(exact, payload.errors) ? 503 : status);
     response.type(type).send(stringifyPayload(payload as unknown as JSONObject, true));
   };
 }

@@ -13,8 +13,10 @@ import { withPrincipal } from "../with-principal.ts";
 export interface TestAppOptions {
   /** The app's directory. By default, the current one. */
   appDir?: string;
-  /** An empty database to install into. By default, an embedded one that `close` removes. */
+  /** A database to install into. By default, an embedded one that `close` removes. */
   databaseUrl?: string;
+  /** Runs first, to make the tables of an app that migrates with another tool. */
+  prepare?: (pool: Pool) => Promise<unknown>;
 }
 
 /** Runs SQL in a transaction of its own, and gives the last statement's rows. */
@@ -152,7 +154,7 @@ function testApp(pool: Pool, close: () => Promise<void>): TestApp {
 }
 
 /** Migrates an app into a fresh database, without its seed, for tests that act as named users. */
-export async function createTestApp({ appDir = ".", databaseUrl }: TestAppOptions = {}): Promise<TestApp> {
+export async function createTestApp({ appDir = ".", databaseUrl, prepare }: TestAppOptions = {}): Promise<TestApp> {
   const foundDir = findAppDir(appDir);
   const dataDir = mkdtempSync(join(tmpdir(), "postern-test-"));
   const database = await openDatabase(readConfig({ DATABASE_URL: databaseUrl, POSTERN_DATA_DIR: dataDir }));
@@ -161,9 +163,12 @@ export async function createTestApp({ appDir = ".", databaseUrl }: TestAppOption
     rmSync(dataDir, { recursive: true, force: true });
   }
 
-  await migrate(database.pool, { appDir: foundDir, skipsSeed: true }).catch(async (error) => {
+  try {
+    await prepare?.(database.pool);
+    await migrate(database.pool, { appDir: foundDir, skipsSeed: true });
+  } catch (error) {
     await close();
     throw error;
-  });
+  }
   return testApp(database.pool, close);
 }

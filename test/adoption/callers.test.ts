@@ -116,6 +116,24 @@ test("a member's row is written only by someone who could make that change in Po
   expect(await db.column("select principal_id from postern_private.imposed_memberships")).toEqual([newcomer.id]);
 });
 
+test("a row that gives no membership is still no ordinary member's to delete, unless it is their own", async () => {
+  const acme = await team();
+  const [admin, ada, guest, invited] = [
+    await acme.add("ADMIN"),
+    await acme.add(),
+    await acme.add("GUEST"),
+    await user(),
+  ];
+  await seat(acme.owner, acme, invited, "OWNER", false);
+
+  await refused(unseat(ada, guest), "forbidden");
+  await refused(unseat(admin, invited), "forbidden");
+  await unseat(admin, guest);
+  await unseat(invited, invited);
+
+  expect([await rowRole(acme, guest), await rowRole(acme, invited)]).toEqual([undefined, undefined]);
+});
+
 test("whoever inserts an organization's row owns it, whether or not they insert their own seat", async () => {
   const ada = await user();
   await found(ada, "first");
@@ -144,6 +162,7 @@ test("an organization's key and slug are no caller's to change, and only an owne
 
   await refused(run(acme.owner, `update app."Team" set slug = 'other'`), "forbidden");
   await refused(run(acme.owner, `update app."Team" set id = 'other'`), "forbidden");
+  await refused(run(admin, `update app."Team" set "deletedAt" = now()`), "forbidden");
   await refused(run(admin, `delete from app."Team"`), "forbidden");
   await run(admin, `update app."Team" set name = 'Renamed'`);
   expect(await admin.value("select name from postern_public.organizations where id = $1", [acme.id])).toBe("Renamed");

@@ -143,6 +143,45 @@ test("Postern's organizations and members get rows, with the nearest role that t
   expect(await rowRole(initech, bob)).toBeUndefined();
 });
 
+test("a row whose value is not listed and a membership given in Postern still end together", async () => {
+  const acme = await team();
+  const [ada, bob] = [await acme.add("GUEST"), await acme.add("GUEST")];
+  for (const { email } of [ada, bob]) await act(acme.owner, "upsert_member", { email, role: "customer" });
+  expect([await rowRole(acme, ada), await roles(acme, ada)]).toEqual(["GUEST", ["customer"]]);
+
+  await db.sql(`delete from app."TeamMember" where "userId" = $1`, [ada.key]);
+  await act(acme.owner, "remove_member", { principal_id: bob.id });
+
+  expect([await roles(acme, ada), await rowRole(acme, bob)]).toEqual([undefined, undefined]);
+});
+
+test("a soft delete suspends an organization until the row is restored", async () => {
+  const acme = await team();
+  const setDeleted = (time) => db.sql(`update app."Team" set "deletedAt" = $1 where id = $2`, [time, acme.key]);
+
+  await setDeleted("2025-01-01");
+  await refused(acme.owner.sql("select"), "organization_suspended");
+  await refused(
+    act(db.actor(acme.owner.token), "resume_organization", { organization_id: acme.id }),
+    "organization_locked",
+  );
+
+  await setDeleted(null);
+  expect(await acme.owner.value("select postern.organization_key()")).toBe(acme.key);
+});
+
+test("a renamed column is followed both ways", async () => {
+  const ada = await user();
+  await db.sql(`alter table app."User" rename name to "fullName"`);
+
+  await change(ada, `"fullName" = 'Ada'`);
+  expect((await call(ada, "me")).display_name).toBe("Ada");
+  await call(ada, "update_profile", { display_name: "Countess" });
+  expect((await rowOf(ada.email)).fullName).toBe("Countess");
+
+  await db.sql(`alter table app."User" rename "fullName" to name`);
+});
+
 test("a deletion on either side is one on both", async () => {
   const acme = await team();
   const [ada, bob] = [await acme.add(), await acme.add()];

@@ -12,7 +12,7 @@ export const SAAS = `
     id text primary key, email text not null unique, name text, "passwordHash" text, "emailVerified" timestamp(3),
     banned boolean not null default false, plan text not null default 'free', bio text, "updatedAt" timestamp(3) not null
   );
-  create table app."Team" (id text primary key, name text not null, slug text unique, "updatedAt" timestamp(3) not null);
+  create table app."Team" (id text primary key, name text not null, slug text unique, "updatedAt" timestamp(3) not null, "deletedAt" timestamp(3));
   create table app."TeamMember" (
     id text primary key,
     "teamId" text not null references app."Team" on update cascade on delete cascade,
@@ -38,7 +38,7 @@ export const ADOPT_USERS = `
     'app."User"', email_column => 'email', name_column => 'name', password_column => 'passwordHash',
     verified_column => 'emailVerified', blocked_column => 'banned'
   )`;
-export const ADOPT_TEAMS = `select * from postern.adopt_organizations('app."Team"', name_column => 'name', slug_column => 'slug')`;
+export const ADOPT_TEAMS = `select * from postern.adopt_organizations('app."Team"', name_column => 'name', slug_column => 'slug', blocked_column => 'deletedAt')`;
 export const ADOPT_MEMBERS = `
   select * from postern.adopt_members(
     'app."TeamMember"', role_column => 'role', roles => '{"OWNER": "owner", "ADMIN": "admin", "MEMBER": "member"}',

@@ -2,6 +2,7 @@ import { afterAll, expect, inject, test } from "vitest";
 import { asAdministrator, uniqueName } from "../support/cluster.ts";
 import { fileDatabase } from "../support/database.ts";
 import { refused } from "../support/functions.ts";
+import { codeBlocks } from "../support/manual.ts";
 import { passwordSteps } from "../support/passwords.ts";
 import { fileServer } from "../support/server.ts";
 import { BCRYPT, holder } from "./schemas.ts";
@@ -17,7 +18,8 @@ const asService = (sql) =>
 await db.pools.administrator.query(`create role ${service}; create schema auth authorization ${service}`);
 await asService(`
   create table auth.users (
-    id uuid primary key, email varchar(255), encrypted_password varchar(255), email_confirmed_at timestamptz, banned_until timestamptz
+    id uuid primary key, email varchar(255), encrypted_password varchar(255), email_confirmed_at timestamptz, banned_until timestamptz,
+    instance_id uuid, aud text, role text, created_at timestamptz, raw_user_meta_data jsonb
   );
   create function auth.uid() returns uuid language sql stable as $$
     select (nullif(current_setting('request.jwt.claims', true), '')::jsonb ->> 'sub')::uuid
@@ -36,9 +38,8 @@ await db.sql(`
   insert into app.todos (user_id, task) values ('${ADA}', 'Move')`);
 const server = await fileServer(db);
 const steps = passwordSteps(db, server);
-const ADOPT = `select * from postern.adopt_users(
-  'auth.users', password_column => 'encrypted_password', verified_column => 'email_confirmed_at', blocked_column => 'banned_until'
-)`;
+const { code } = codeBlocks("docs/adoption.md").find((block) => block.code.includes("'auth.users'"));
+const [ADOPT, KEEP_POLICIES] = code.split(/(?=select postern.configure)/);
 
 test("adoption says which grants it lacks, and then keeps the ids", async () => {
   await expect(db.sql(ADOPT)).rejects.toThrow(`grant insert, update, delete, trigger on auth.users to ${owner}`);
@@ -47,6 +48,12 @@ test("adoption says which grants it lacks, and then keeps the ids", async () => 
   expect([await db.sql(ADOPT), await db.sql(ADOPT)]).toEqual([[], []]);
 
   expect(await db.value("select postern.user_id('ada@example.test')")).toBe(ADA);
+  await server.post("/auth/register", { email: "new@example.test", password: "a long password", display_name: "New" });
+  expect(await db.one("select id, role, raw_user_meta_data from auth.users where email = 'new@example.test'")).toEqual({
+    id: await db.value("select postern.user_id('new@example.test')"),
+    role: "authenticated",
+    raw_user_meta_data: { full_name: "New" },
+  });
 });
 
 test("the other service's writes are followed, and a ban ends when it runs out", async () => {
@@ -73,7 +80,7 @@ test("auth.uid() policies work only once the setting is on, and lint says who co
   const finding = () => db.one("select level, message from postern.lint() where id = 'forgeable_identity'");
   expect([await tasks(), (await finding()).level]).toEqual([[], "error"]);
 
-  await db.sql("select postern.configure('supabase_claims', true)");
+  await db.sql(KEEP_POLICIES);
 
   expect(await tasks()).toEqual([{ task: "Move" }]);
   await bob.sql("insert into app.todos (task) values ('Stay')");

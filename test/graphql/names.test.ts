@@ -1,5 +1,6 @@
 import { expect, test } from "vitest";
 import { readConfig } from "../../server/config.ts";
+import { buildSchema } from "../../server/graphql/schema.ts";
 import { graphql as examine } from "../../server/operations/graphql-check.ts";
 import { fileDatabase } from "../support/database.ts";
 import { codeBlocks } from "../support/manual.ts";
@@ -14,7 +15,7 @@ await db.sql(`
   create table app."TeamMember" (id text primary key, "teamId" text);
   create table app."Tag" (id text primary key);
   create table app."_TagToTeamMember" ("A" text references app."Tag", "B" text references app."TeamMember", primary key ("A", "B"));
-  create table app.posts (id int primary key);
+  create table app.posts (id int primary key, words tsvector);
   create table app.post (id int primary key, author_id text constraint post_author_fkey references app."TeamMember", "authorId" text);
   create table app.versions (id int primary key, major int, patch int, unique (major, patch));
   create table app.constructors (id int primary key, constructor text, name text);
@@ -94,6 +95,7 @@ test("the start and the doctor name what is left out or numbered, until each has
   expect(notices.map((notice) => notice.split(", because")[0]).sort()).toEqual([
     '"app"."__hidden"() is not served',
     '"app"."nothing" is not served',
+    '"app"."posts"."words" is not served',
     '"app"."same"("anyelement") is not served',
     '"app"."tidy"() is not served',
     '"app"."total"("_int4") is not served',
@@ -105,7 +107,9 @@ test("the start and the doctor name what is left out or numbered, until each has
   ]);
 
   await db.sql(codeBlocks("docs/graphql.md").find(({ code }) => code.includes("@name")).code);
-  await db.sql(message.match(/comment on routine .*?;/g).join("\n"));
+  await db.sql(message.match(/comment on (routine|column) .*?;/g).join("\n"));
   await db.sql("drop view app.nothing; comment on column app.versions.patch is '@name revision'");
   expect((await doctor()).level).toBe("ok");
+  const { schema } = await buildSchema(db.pools.gateway, ["app"]);
+  expect(Object.values(schema.getTypeMap()).some((type) => type.getFields?.().words)).toBe(true);
 });

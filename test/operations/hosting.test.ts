@@ -233,7 +233,10 @@ test("a read-only database serves reads, answers writes with 503, and takes them
   expect(await server.as(owner).graphql("{ posts { totalCount } }")).toEqual({ posts: { totalCount: 0 } });
   expect(await found()).toMatchObject({ status: 503, body: { error: { code: "unavailable" } } });
   expect((await server.form("/auth/magic-link", { email: owner.email })).status).toBe(503);
-  await expect(server.as(owner).graphql(CREATE_POST, { title: "Plan" })).rejects.toMatchObject({ code: "unavailable" });
+  await expect(server.as(owner).graphql(CREATE_POST, { title: "Plan" })).rejects.toMatchObject({
+    status: 503,
+    code: "unavailable",
+  });
   await expect(migrate(db.pools.owner)).rejects.toThrow("The database is read-only");
   const findings = await examine(readConfig({ DATABASE_URL: db.urls.gateway }));
   expect(findings).toContainEqual(expect.objectContaining({ check: "writes", level: "error" }));

@@ -2,11 +2,26 @@
 
 select postern_private.define_error('invalid_adoption', 400, 'The table cannot be adopted like that.');
 
--- Null when nothing of the kind is adopted, or its table has been dropped.
+-- Null when nothing of the kind is adopted, or its table has been dropped. It follows columns that were renamed, and
+-- does without a name or a slug that was dropped.
 create or replace function postern_private.adoption(kind text) returns postern_private.adoptions
 language plpgsql stable as $$
+declare
+  stored postern_private.adoptions;
 begin
-  return (select a from postern_private.adoptions a join pg_class c on c.oid = a.table_id where a.kind = adoption.kind);
+  select a.* into stored from postern_private.adoptions a join pg_class c on c.oid = a.table_id where a.kind = adoption.kind;
+
+  if found then
+    select jsonb_strip_nulls(jsonb_object_agg(part.key, coalesce(
+      named.attname::text, renamed.attname::text, case when part.key not in ('name', 'slug') then part.value end
+    )))
+    into stored.columns
+    from jsonb_each_text(stored.columns) as part
+    left join pg_attribute named on named.attrelid = stored.table_id and named.attname = part.value::name
+    left join pg_attribute renamed on renamed.attrelid = stored.table_id and renamed.attrelid = (stored.numbers ->> 'table')::oid
+      and renamed.attnum = (stored.numbers ->> part.key)::smallint and not renamed.attisdropped;
+  end if;
+  return stored;
 end $$;
 
 -- Null when no column plays the part.
@@ -16,9 +31,7 @@ declare
   type regtype := postern_private.column_type(adoption.table_id, adoption.columns ->> part);
 begin
   if type is null and adoption.columns ? part then
-    perform postern_private.fail('invalid_adoption', format(
-      'The column %s of %s is gone. Call postern.adopt_%s again.', adoption.columns ->> part, adoption.table_id, adoption.kind
-    ));
+    raise exception 'The column % of % is gone. Call postern.adopt_% again.', adoption.columns ->> part, adoption.table_id, adoption.kind;
   end if;
   return postern_private.base_type(type);
 end $$;

@@ -104,7 +104,8 @@ begin
       case adoption.kind
         when 'members' then '%s returning null'
         else 'with made as (%s returning %s as key)
-          insert into postern_private.adopted_keys select %L, %L, made.key, %L from made returning null'
+          insert into postern_private.adopted_keys (kind, id, key, password_digest)
+          select %L, %L, made.key, %L from made returning null'
       end,
       case columns
         when '' then format('insert into %s as t default values', adoption.table_id)

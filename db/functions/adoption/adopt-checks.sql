@@ -26,7 +26,10 @@ begin
   where not has_table_privilege(adoption.table_id, privilege);
 
   if earlier.table_id <> adoption.table_id then
-    perform postern_private.refuse_adoption('The %s are in %s already.', adoption.kind, earlier.table_id::text);
+    perform postern_private.refuse_adoption(
+      'The %s are in %s already, and there is one table of each kind. Give this one a foreign key to that, for rules to follow.',
+      adoption.kind, earlier.table_id::text
+    );
   elsif lacking is not null then
     perform postern_private.refuse_adoption('Have the table''s owner run: grant %s on %s to %I;', lacking, name, current_user::text);
   elsif row_security_active(adoption.table_id) then

@@ -9,6 +9,10 @@ declare
 begin
   perform postern_private.check_insertable(adoption);
 
+  select jsonb_object_agg(part.key, a.attnum) || jsonb_build_object('table', adoption.table_id::oid) into adoption.numbers
+  from jsonb_each_text(adoption.columns) as part
+  join pg_attribute a on a.attrelid = adoption.table_id and a.attname = part.value::name;
+
   if postern_private.type_family(earlier.key_type) <> postern_private.type_family(adoption.key_type)
     or (earlier.columns -> 'key' <> adoption.columns -> 'key' and postern_private.column_type(adoption.table_id, earlier.columns ->> 'key') is not null)
   then
@@ -30,7 +34,7 @@ begin
   if earlier is distinct from adoption then
     delete from postern_private.adoptions a where a.kind = adoption.kind;
     insert into postern_private.adoptions select adoption.*;
-    perform postern_private.audit('table.adopted', adoption.table_id, to_jsonb(earlier), to_jsonb(adoption), null);
+    perform postern_private.audit('table.adopted', adoption.table_id, to_jsonb(earlier) - 'numbers', to_jsonb(adoption) - 'numbers', null);
   end if;
 
   -- Rules that compare ids must now compare keys.
@@ -120,7 +124,7 @@ returns postern_private.adoptions
 language sql as $$
   select kind, table_id, columns, null::regtype, null::jsonb,
     case when hook is not null then postern_private.require_hook('hook', hook, 'jsonb') end,
-    postern_private.app_search_path();
+    postern_private.app_search_path(), null::jsonb;
 $$;
 
 create or replace function postern.adopt_users(
@@ -153,12 +157,17 @@ create or replace function postern.adopt_organizations(
   table_name regclass,
   name_column text default null,
   slug_column text default null,
+  blocked_column text default null,
+  active_column text default null,
   key_column text default null,
   hook text default null
 ) returns table (key text, problem text)
 language sql as $$
   select * from postern_private.adopt_rows(postern_private.new_adoption(
-    'organizations', table_name, jsonb_build_object('key', key_column, 'name', name_column, 'slug', slug_column), hook
+    'organizations',
+    table_name,
+    jsonb_build_object('key', key_column, 'name', name_column, 'slug', slug_column, 'blocked', blocked_column, 'active', active_column),
+    hook
   ));
 $$;
 

@@ -88,6 +88,18 @@ begin
   end if;
 end $$;
 
+create or replace function postern_private.require_owner(organization_id uuid) returns void
+language plpgsql as $$
+begin
+  perform postern_private.require_person();
+
+  if organization_id is null
+    or not postern_private.has_authority(postern_private.authorize_change(organization_id, even_if_suspended => true), 'owner')
+  then
+    perform postern_private.fail('forbidden', 'Only an owner can delete, close or reopen an organization.');
+  end if;
+end $$;
+
 create or replace function postern_private.judge_organization_write(
   adoption postern_private.adoptions, old_row jsonb, new_row jsonb
 ) returns void
@@ -108,12 +120,13 @@ begin
     perform set_config('postern.context', own_context, true);
   elsif new_row is not null then
     perform postern_private.refuse_changes(adoption, old_row, new_row, array[adoption.columns ->> 'key', adoption.columns ->> 'slug']);
+
+    if postern_private.row_parts(adoption, old_row) - 'name' <> postern_private.row_parts(adoption, new_row) - 'name' then
+      perform postern_private.require_owner(organization_id);
+    end if;
     perform postern_private.follow_rows(adoption, array[key]);
   else
-    perform postern_private.require_person();
-    if organization_id is null or not postern_private.has_authority(postern_private.authorize_change(organization_id), 'owner') then
-      perform postern_private.fail('forbidden', 'Only an owner can delete an organization.');
-    end if;
+    perform postern_private.require_owner(organization_id);
     perform postern_private.follow_deletion(adoption, array[key]);
   end if;
 end $$;
@@ -143,10 +156,8 @@ declare
   caller jsonb;
   wanted text[];
 begin
-  if not is_new and not is_member then
-    return;
-  elsif not is_new and given = '{}' and user_id = postern.principal_id() then
-    perform postern_public.leave_organization(organization_id);
+  if not is_new and given = '{}' and user_id = postern.principal_id() then
+    perform postern_public.leave_organization(organization_id) where is_member;
     return;
   end if;
   caller := postern_private.authorize_change(coalesce(organization_id, gen_random_uuid()), 'organizations.manage_members');
@@ -154,14 +165,18 @@ begin
   -- Even a row that counts for nothing yet, such as an invitation, may come to give its role.
   if is_new and role is null then
     perform postern_private.fail('role_not_found', format('No role is listed for the value %s.', quote_nullable(parts ->> 'role')));
-  elsif is_new then
-    perform postern_private.require_holding(caller, postern_private.find_roles(organization_id, array[role]));
   end if;
+  perform postern_private.require_holding(caller, postern_private.find_roles(organization_id, array[role]));
 
-  if not is_member and postern_private.verified_addresses(user_id) = '{}' then
+  if not is_new and not is_member then
+    return;
+  elsif not is_member and postern_private.verified_addresses(user_id) = '{}' then
     perform postern_private.fail('user_not_found', 'There is no such user with a verified address. Invite them instead.');
   end if;
-  wanted := postern_private.wanted_roles(adoption, organization_id, user_id, given);
+  wanted := case
+    when role is null and given = '{}' then given
+    else postern_private.wanted_roles(adoption, organization_id, user_id, given)
+  end;
 
   if wanted = '{}' then
     perform postern_public.remove_member(organization_id, user_id);
@@ -182,7 +197,7 @@ begin
     perform postern_private.fail('forbidden', format('You may not truncate %s.', adoption.table_id));
   elsif adoption.kind = 'users' then
     perform postern_private.judge_user_write(adoption, old_row, new_row);
-  elsif before = after then
+  elsif before = after or (after is null and adoption.kind = 'members' and postern_private.is_on_user_row(adoption)) then
     return;
   elsif adoption.kind = 'organizations' then
     perform postern_private.judge_organization_write(adoption, old_row, new_row);
@@ -194,6 +209,7 @@ begin
 
     perform postern_private.judge_member_row(adoption, after, true) where after ->> 'organization' is not null;
     perform postern_private.judge_member_row(adoption, before, false)
-    where (before -> 'user', before -> 'organization') is distinct from (after -> 'user', after -> 'organization');
+    where before ->> 'organization' is not null
+      and (before -> 'user', before -> 'organization') is distinct from (after -> 'user', after -> 'organization');
   end if;
 end $$;

@@ -114,6 +114,13 @@ begin
       perform postern_private.pull_members(adoption, array[pair ->> 0], array[pair ->> 1], false)
       where (pair ->> 0, pair ->> 1) is not null;
     end loop;
+
+    -- The row gave no role, but its going still means that they are out.
+    perform postern_private.delete_member(
+      postern_private.adopted_id('organizations', before ->> 'organization'), postern_private.adopted_id('users', before ->> 'user')
+    )
+    where tg_op = 'DELETE' and not adoption.roles ? coalesce(before ->> 'role', '')
+      and postern_private.given_roles(adoption, before ->> 'user', before ->> 'organization') = '{}';
   elsif after is null then
     perform postern_private.follow_deletion(adoption, case when tg_op = 'DELETE' then array[before ->> 'key'] end);
   else

@@ -35,10 +35,15 @@ begin
     perform postern_private.fail(
       'role_not_found', format('%s has no value for the role %s. List one in postern.adopt_members.', adoption.table_id, held[1])
     );
-  elsif postern_private.roles_agree(adoption, organization_id, held, postern_private.given_roles(adoption, user_key, organization_key)) then
-    return;
   elsif shown is null then
-    perform postern_private.remove_member_rows(adoption, pair);
+    -- A row whose value is not listed stays for as long as they are a member.
+    perform postern_private.remove_member_rows(adoption, postern_private.all_of(
+      pair,
+      'not ' || postern_private.blocked_sql(adoption),
+      case when held <> '{}' then postern_private.role_sql(adoption) || ' is not null' end
+    ));
+    return;
+  elsif postern_private.roles_agree(adoption, organization_id, held, postern_private.given_roles(adoption, user_key, organization_key)) then
     return;
   end if;
 

@@ -50,29 +50,57 @@ begin
   perform postern_private.audit_organization('organization.updated', before, after);
 end $$;
 
+-- A row that is blocked, as by a soft delete, suspends its organization. Clearing it ends no suspension but that one.
+create or replace function postern_private.pull_suspension(organization_id uuid, is_blocked boolean) returns void
+language plpgsql as $$
+declare
+  before postern_public.organizations := (select o from postern_public.organizations o where o.id = organization_id);
+  after postern_public.organizations;
+begin
+  update postern_private.adopted_keys k
+  set is_suspended = is_blocked
+  where k.kind = 'organizations' and k.id = organization_id and k.is_suspended <> is_blocked
+    and not (is_blocked and before.is_platform_locked);
+
+  if found then
+    update postern_public.organizations o
+    set suspended_at = case when is_blocked then coalesce(o.suspended_at, now()) end, is_platform_locked = is_blocked
+    where o.id = organization_id
+    returning o.* into after;
+
+    perform postern_private.audit_organization(case when is_blocked then 'organization.suspended' else 'organization.resumed' end, before, after);
+  end if;
+end $$;
+
 -- Without keys, for every row. Returns the keys that had no organization before.
 create or replace function postern_private.pull_organizations(adoption postern_private.adoptions, keys text[]) returns text[]
-language plpgsql as $$
+language plpgsql set timezone = 'UTC' as $$
 declare
   given record;
   wanted_id uuid;
   made_ids uuid[] := '{}';
   new_keys text[] := '{}';
+  blocked_ids uuid[] := '{}';
 begin
-  perform 'pragma:type: given (key text, name text, slug text, id uuid)';
+  perform 'pragma:type: given (key text, name text, slug text, is_blocked boolean, id uuid)';
 
   for given in execute format(
     $sql$
       select given.*, k.id
-      from (select %s as key, postern_private.adopted_name(%s) as name, postern_private.slugify(%s) as slug from %s as t where %s) as given
+      from (
+        select %s as key, postern_private.adopted_name(%s) as name, postern_private.slugify(%s) as slug, %s as is_blocked
+        from %s as t
+        where %s
+      ) as given
       left join postern_private.adopted_keys k on k.kind = 'organizations' and k.key = given.key collate "C"
       left join postern_public.organizations o on o.id = k.id
-      where k.id is null or o.name <> given.name or o.slug <> given.slug
+      where k.id is null or o.name <> given.name or o.slug <> given.slug or k.is_suspended <> given.is_blocked
       order by length(given.key), given.key
     $sql$,
     postern_private.part_sql(adoption, 'key'),
     postern_private.part_sql(adoption, 'name'),
     postern_private.part_sql(adoption, 'slug'),
+    coalesce(postern_private.blocked_sql(adoption), 'false'),
     adoption.table_id,
     case when keys is null then 'true' else postern_private.among_keys_sql(adoption, 'key', '$1') end
   ) using keys loop
@@ -102,12 +130,19 @@ begin
       made_ids := array_append(made_ids, wanted_id);
     end if;
 
+    if given.is_blocked then
+      blocked_ids := array_append(blocked_ids, wanted_id);
+    elsif given.id is not null then
+      perform postern_private.pull_suspension(wanted_id, false);
+    end if;
+
     perform postern_private.note_problem('organizations', array[given.key], format('its slug is taken, so here it is %s', o.slug))
     from postern_public.organizations o
     where o.id = wanted_id and o.slug <> given.slug;
   end loop;
 
   perform postern_private.furnish_organizations(made_ids) where made_ids <> '{}';
+  perform postern_private.pull_suspension(id, true) from unnest(blocked_ids) as id;
   return new_keys;
 end $$;
 
@@ -115,7 +150,7 @@ create or replace function postern_private.push_new_organization(adoption poster
 returns void
 language plpgsql as $$
 begin
-  perform postern_private.insert_adopted(adoption, o.id, jsonb_build_object('name', o.name, 'slug', o.slug))
+  perform postern_private.insert_adopted(adoption, o.id, jsonb_build_object('name', o.name, 'slug', o.slug, 'blocked', false, 'active', true))
   from postern_public.organizations o
   where o.id = organization_id;
 

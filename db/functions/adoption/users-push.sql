@@ -21,7 +21,7 @@ language sql stable as $$
   )
   from postern_public.principals p
   left join postern_public.emails e on e.principal_id = p.id and e.is_primary
-  join pg_attribute a on a.attrelid = adoption.table_id and a.attname = adoption.columns ->> 'email'
+  left join pg_attribute a on a.attrelid = adoption.table_id and a.attname = adoption.columns ->> 'email'
   where p.id = user_id;
 $$;
 

@@ -1,5 +1,5 @@
 --! Previous: sha1:1424941b26d3361464ff7654953329acc6ec8f19
---! Hash: sha1:4d6f6b7e41a335da19c412dfb32687cec98e1d6c
+--! Hash: sha1:315b71e0eaa691a3978ded25b11f3d2c62f9548e
 --! Message: adoption
 
 -- The app's own table of users, of organizations and of members.
@@ -13,7 +13,9 @@ create table postern_private.adoptions (
   roles jsonb,
   hook text,
   -- The one that the app's triggers and functions expect.
-  search_path text not null
+  search_path text not null,
+  -- The table's oid and each part's column number, by which a renamed column is found. A restore changes both.
+  numbers jsonb
 );
 
 -- No foreign keys: a key must outlast its principal or organization until the app's row is gone too.
@@ -23,6 +25,8 @@ create table postern_private.adopted_keys (
   key text collate "C" not null,
   -- Of the hash in the app's row, which stays there when Postern upgrades its own.
   password_digest bytea,
+  -- Whether it is the app's row that keeps the organization suspended.
+  is_suspended boolean not null default false,
   primary key (kind, id),
   unique (kind, key)
 );

@@ -1,5 +1,5 @@
---! Previous: sha1:4d6f6b7e41a335da19c412dfb32687cec98e1d6c
---! Hash: sha1:033b1305556417eca9b882532d8e47427d36f86a
+--! Previous: sha1:315b71e0eaa691a3978ded25b11f3d2c62f9548e
+--! Hash: sha1:6a2119e1d9bb0f9545ee7f741e84cf7a39a41f06
 --! Message: crossings
 
 -- The names of the table's foreign keys that may lead into another tenant.
