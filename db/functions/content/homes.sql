@@ -96,3 +96,23 @@ end $$;
 create or replace trigger erase_homes
 after delete on postern_public.principals
 for each row execute function postern_private.erase_homes();
+
+-- For a person's export, to run as them: their home, all below it, and the edges of those.
+create or replace function postern_private.home_export_queries(principal_id uuid) returns text[]
+language sql stable as $$
+  select array[
+    postern_private.export_query('content_nodes', 'postern_public.content_nodes', format('t.id in (%s)', ids)),
+    postern_private.export_query(
+      'relationships',
+      'postern_public.relationships',
+      -- Those of the home itself have the person's id, and are in the export already.
+      format('(t.source_id in (%1$s) or t.target_id in (%1$s)) and %2$L not in (t.source_id, t.target_id)', ids, principal_id)
+    )
+  ]
+  from format(
+    'select n.id from postern_public.content_nodes n
+    where n.workspace = ''users'' and n.branch = ''main'' and (n.path = %1$L or n.path ^@ (%1$L || ''/''))',
+    '/users/' || principal_id
+  ) as ids
+  where exists (select from postern_private.nodes n where n.id = principal_id);
+$$;

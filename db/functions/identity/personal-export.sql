@@ -35,13 +35,12 @@ language sql stable as $$
   select tests.table_id, string_agg(tests.condition, ' or ') from tests group by tests.table_id;
 $$;
 
--- Opens the cursor `export` on what Postern holds. The app's tables may hide rows and columns even from
--- the person whom they are about, so for those it gives queries, to run as the caller in each organization.
+-- Opens the cursor `export` on what Postern holds. The app's tables and the content tree may hide rows and columns
+-- even from the person whom they are about, so for those it gives queries, to run as the caller in each organization.
 create or replace function postern_private.begin_personal_export() returns jsonb
 language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
   user_id pg_catalog.uuid := postern_private.require_own_session();
-  own pg_catalog.text := format('t.principal_id = %L', user_id);
   wait integer := postern_private.count_attempt('personal export', user_id::text, 5, interval '1 hour');
   export pg_catalog.refcursor := 'export';
 begin
@@ -50,32 +49,7 @@ begin
   end if;
   perform postern_private.audit('principal.exported', user_id, organization_id => postern_private.home_of(user_id));
 
-  open export no scroll for execute (
-    select string_agg(postern_private.export_query(name, source, condition), ' union all ')
-    from (
-      values
-        ('principals', 'postern_public.principals', format('t.id = %L', user_id)),
-        ('sessions', 'postern_private.sessions', own),
-        ('address_claims', 'postern_private.address_claims', own),
-        ('identities', 'postern_private.identities', own),
-        ('outside_identities', 'postern_private.outside_identities', own),
-        ('passkeys', '(select principal_id, name, created_at, last_used_at from postern_private.passkeys)', own),
-        ('oauth_consents', 'postern_private.oauth_consents', own),
-        ('member_rights', 'postern_private.member_rights', own),
-        -- Without the changes, which may be an organization's or another person's data.
-        (
-          'audit_log',
-          '(select id, organization_id, actor_id, action, entity_id, client_address, user_agent, created_at from postern_public.audit_log)',
-          format('t.actor_id = %L', user_id)
-        )
-      union all
-      select c.relname::text, c.oid::regclass::text, own
-      from pg_class c
-      where c.relnamespace = 'postern_public'::regnamespace
-        and c.relkind = 'r'
-        and 'principal_id' = any (postern_private.column_names(c.oid))
-    ) as sources (name, source, condition)
-  );
+  open export no scroll for execute postern_private.engine_export_query('person', user_id);
 
   return jsonb_build_object(
     'organization_ids', array(select m.organization_id from postern_public.memberships m where m.principal_id = user_id),
@@ -88,6 +62,6 @@ begin
         and has_schema_privilege('postern_app', c.relnamespace, 'usage')
         and has_table_privilege('postern_app', source, 'select')
       order by r.table_id::text
-    )
+    ) || postern_private.home_export_queries(user_id)
   );
 end $$;

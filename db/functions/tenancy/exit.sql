@@ -21,7 +21,7 @@ begin
 end $$;
 
 -- For each of the app's protected tables: the test on `t` for an organization's rows. A table without a
--- tenant column counts if its rows cannot exist without one of those, as a comment without its post.
+-- tenant column counts if its rows cannot exist without one of those, as a comment without its post, or go with it.
 create or replace function postern_private.rows_of_organization(organization_id uuid)
 returns table (table_id regclass, condition text)
 language sql stable set search_path = pg_catalog, pg_temp as $$
@@ -53,13 +53,31 @@ language sql stable set search_path = pg_catalog, pg_temp as $$
       join pg_attribute a on a.attrelid = k.conrelid and a.attnum = pair.own
       join pg_attribute b on b.attrelid = k.confrelid and b.attnum = pair.referred
     ) key
-    where key.is_required and p.table_id <> all (owned.path)
+    where (key.is_required or k.confdeltype = 'c') and p.table_id <> all (owned.path)
   )
   select owned.table_id, string_agg(owned.condition, ' or ')
   from owned
   where owned.table_id <> 'postern_public.organizations'::regclass
   group by owned.table_id
   order by owned.table_id::text;
+$$;
+
+-- The app's other tables that a purge reaches. Nothing says that they are fit to leave, and they may hold secrets.
+create or replace function postern_private.unexported_tables(organization_id uuid) returns setof regclass
+language sql stable set search_path = pg_catalog, pg_temp as $$
+  with recursive exported as (select r.table_id::oid from postern_private.rows_of_organization(organization_id) r),
+  reached (table_id) as (
+    (select 'postern_public.organizations'::regclass::oid union all table exported)
+    union
+    select k.conrelid
+    from reached
+    join pg_constraint k on k.contype = 'f' and k.confrelid = reached.table_id and k.confdeltype = 'c' and k.conparentid = 0
+  )
+  select r.table_id::regclass
+  from reached r
+  join pg_class c on c.oid = r.table_id
+  where c.relnamespace::regnamespace::text !~ '^postern(_[a-z]+)?$' and r.table_id not in (table exported)
+  order by r.table_id::regclass::text;
 $$;
 
 create or replace function postern_private.authorize_export(organization_id uuid) returns void
@@ -78,8 +96,6 @@ end $$;
 create or replace function postern_private.begin_organization_export(organization_id uuid) returns jsonb
 language plpgsql security definer set search_path = pg_catalog, pg_temp set row_security = off as $$
 declare
-  own pg_catalog.text := format('t.organization_id = %L', organization_id);
-  members pg_catalog.text := format('select t.principal_id from postern_public.memberships t where %s', own);
   wait integer;
   export pg_catalog.refcursor := 'export';
 begin
@@ -90,32 +106,18 @@ begin
     return postern_private.refusal('rate_limited', wait);
   end if;
 
-  open export no scroll for execute (
-    select string_agg(postern_private.export_query(name, source, condition), ' union all ')
-    from (
-      values
-        ('organizations', 'postern_public.organizations', format('t.id = %L', organization_id)),
-        ('principals', 'postern_public.principals', format('%s or t.id in (%s)', own, members)),
-        -- A person of the shared platform may have other addresses, which are none of its business.
-        (
-          'emails',
-          'postern_public.emails',
-          format('t.namespace_id = %L or (t.is_primary and t.principal_id in (%s))', organization_id, members)
-        ),
-        ('role_permissions', 'postern_public.role_permissions', format('t.role_id in (select t.id from postern_public.roles t where %s)', own)),
-        ('claims', 'postern_private.claims', own),
-        ('sign_in_policies', 'postern_private.sign_in_policies', own),
-        ('integrations', '(select id, organization_id, service, title, created_at from postern_private.integrations)', own)
+  open export no scroll for execute array_to_string(
+    postern_private.engine_export_query('organization', organization_id) || array(
+      select postern_private.export_query(r.table_id::text, r.table_id::text, r.condition)
+      from postern_private.rows_of_organization(organization_id) r
       union all
-      select c.relname::text, c.oid::regclass::text, own
-      from pg_class c
-      where c.relnamespace = 'postern_public'::regnamespace
-        and c.relkind in ('r', 'p')
-        and c.relname <> 'principals'
-        and 'organization_id' = any (postern_private.column_names(c.oid))
-      union all
-      select r.table_id::text, r.table_id::text, r.condition from postern_private.rows_of_organization(organization_id) r
-    ) as sources (name, source, condition)
+      select format('select %L', jsonb_build_object('table', 'omitted_tables', 'row', to_jsonb(omitted)))
+      from (
+        select table_id::text as name, 'A purge reaches it by cascade, but it is not protected as this organization''s.' as reason
+        from postern_private.unexported_tables(organization_id) as table_id
+      ) as omitted
+    ),
+    ' union all '
   );
   return '{}';
 end $$;
