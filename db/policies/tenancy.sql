@@ -211,6 +211,9 @@ grant execute on function
   postern_private.describe_own_invitation,
   postern_private.decline_invitation_link,
   postern_private.accept_and_enter,
+  postern_private.open_managing_rights,
+  postern_private.check_ways_in,
+  postern_private.check_role_change,
   postern_private.begin_domain_check
 to postern_gateway;
 

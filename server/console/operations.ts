@@ -71,11 +71,22 @@ function fromForm(type: z.ZodType, sent: unknown): unknown {
   return format === "date-time" ? value.replace(/^\d{4}-\d\d-\d\d$/, "$&T00:00:00Z") : value;
 }
 
-/** Calls an operation with the form that was posted. What the form has no field for stays as it is. */
-export async function submit<T = Row>(view: View, name: string, overrides: Row = {}): Promise<T> {
+function formBody(view: View, name: string): Row {
   const form = fieldsOf(view.request);
   const body = Object.entries(operation(name).body ?? {})
     .filter(([field]) => field in form)
     .map(([field, type]) => [field, fromForm(type, form[field])]);
-  return (await ask(view, name, form, { ...Object.fromEntries(body), ...overrides }))?.data as T;
+  return Object.fromEntries(body);
+}
+
+/** The checked arguments that `submit` would call the operation's function with. */
+export function formArguments(view: View, name: string): Row {
+  const form = fieldsOf(view.request);
+  const body = (): Row => formBody(view, name);
+  return argumentReader(operation(name))({ path: { ...form, ...view.params }, query: form, body });
+}
+
+/** Calls an operation with the form that was posted. What the form has no field for stays as it is. */
+export async function submit<T = Row>(view: View, name: string, overrides: Row = {}): Promise<T> {
+  return (await ask(view, name, fieldsOf(view.request), { ...formBody(view, name), ...overrides }))?.data as T;
 }

@@ -1,6 +1,7 @@
 import { type Content, html } from "../pages/html.ts";
 import type { ConsolePage } from "./page.ts";
 import { emptyState, subheading } from "./parts/tables.ts";
+import { openManagementWarning } from "./people/open-management.ts";
 import { recentActivity } from "./records/audit.ts";
 import { holds, holdsAsMember, linkTo, select, type View } from "./view.ts";
 
@@ -32,7 +33,7 @@ export const overviewPage: ConsolePage = {
     const { current_roles } = view.me;
     const wholeLog = html`<a class="button quiet" href="${linkTo(view, "audit-log")}">Open the audit log</a>`;
     const parts = [
-      holds("organizations.manage_members")(view) && (await figures(view)),
+      holds("organizations.manage_members")(view) && [await openManagementWarning(view), await figures(view)],
       holdsAsMember("audit_log.view_org")(view) && [
         subheading("Recent activity", null, wholeLog),
         await recentActivity(view),

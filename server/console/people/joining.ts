@@ -7,6 +7,7 @@ import { pagedTable, tabs } from "../parts/tables.ts";
 import { badge, badges, isPast, type Moment, muted, named, time } from "../parts/values.ts";
 import { asked, holds, type View } from "../view.ts";
 import { readWorkspaces, roleOptions, shareableRoleOptions, type Workspace } from "./directory.ts";
+import { confirmationField, openManagementWarning, saveWaysIn } from "./open-management.ts";
 
 interface Invitation {
   id: string;
@@ -148,7 +149,7 @@ async function waysIn(view: View): Promise<Html> {
   return formPanel(view, "Ways in", "How people can come to belong here.", {
     action: "updateJoinSettings",
     label: "Save ways in",
-    fields: filled(fields, settings),
+    fields: [...filled(fields, settings), ...confirmationField(view)],
   });
 }
 
@@ -160,7 +161,7 @@ export const requestsPage: ConsolePage = {
   actions: {
     approveAccessRequest: { done: "The request was approved." },
     denyAccessRequest: { done: "The request was denied." },
-    updateJoinSettings: { done: "The ways in were saved." },
+    updateJoinSettings: { run: saveWaysIn, done: "The ways in were saved." },
   },
 
   async render(view) {
@@ -186,6 +187,6 @@ export const requestsPage: ConsolePage = {
       empty: [`No ${status} requests`, "People can ask to join once you let them, under Ways in."],
     });
     const statuses = { pending: "Pending", approved: "Approved", denied: "Denied", withdrawn: "Withdrawn" };
-    return { body: [tabs(view, "status", statuses), list, await waysIn(view)] };
+    return { body: [await openManagementWarning(view), tabs(view, "status", statuses), list, await waysIn(view)] };
   },
 };

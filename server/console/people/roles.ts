@@ -8,6 +8,7 @@ import { breakable, code } from "../parts/values.ts";
 import { holds, linkTo, select, type View } from "../view.ts";
 import { contentGrants, grantActions } from "./content-grants.ts";
 import { IMPLICIT_ROLES } from "./directory.ts";
+import { confirmationField, saveRole } from "./open-management.ts";
 
 interface Role {
   id: string;
@@ -140,7 +141,7 @@ export const rolePage: ConsolePage = {
   title: "Role",
   isFor: managesRoles,
   actions: {
-    updateRole: { done: "The role was saved. It holds from each member's next request.", goTo: "roles" },
+    updateRole: { run: saveRole, done: "The role was saved. It holds from each member's next request.", goTo: "roles" },
     deleteRole: { done: "The role was deleted.", goTo: "roles" },
     ...grantActions,
   },
@@ -157,7 +158,10 @@ export const rolePage: ConsolePage = {
     const permissions = formPanel(view, "What it allows", "You can give only the permissions that you hold yourself.", {
       action: "updateRole",
       label: "Save role",
-      fields: roleFields(roles, await readAll<Permission>(view, "listPermissions"), role),
+      fields: [
+        ...roleFields(roles, await readAll<Permission>(view, "listPermissions"), role),
+        ...confirmationField(view),
+      ],
     });
     return {
       title: role.name,
