@@ -99,6 +99,7 @@ begin
   if given.id is distinct from user_id and postern_private.find_verified_user(given.email, null) is null then
     perform postern_private.disown_account(user_id, given.email);
     update postern_public.emails e set verified_at = now() where e.principal_id = user_id;
+    select * into account from postern_public.principals p where p.id = user_id;
   end if;
 
   -- The account keeps its own password, and stays blocked.

@@ -114,6 +114,7 @@ declare
 begin
   perform postern_private.require_holding(postern_private.within_workspace(caller, workspace_id), before);
   perform postern_private.require_holding(postern_private.within_workspace(caller, workspace_id), role_ids);
+  perform postern_private.refuse_change_to_actor(caller, principal_id) where not before @> role_ids;
 
   if principal_id = postern.principal_id() and not before @> role_ids and not postern_private.has_authority(caller, 'admin') then
     perform postern_private.fail('forbidden', 'You cannot add to your own access. Ask an owner or an admin.');

@@ -59,6 +59,7 @@ begin
       ('postern_public.terms_acceptances', 'principal_id'),
       ('postern_private.member_rights', 'principal_id'),
       ('postern_private.organization_choices', 'principal_id'),
+      ('postern_private.imposed_memberships', 'principal_id'),
       ('postern_public.organizations', 'id'),
       ('postern_private.adopted_keys', 'id'),
       ('postern_private.guardrails', 'organization_id'),

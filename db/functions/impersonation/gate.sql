@@ -1,25 +1,23 @@
 -- The gate, for an impersonation's token. The staff member passes it anew each time, and then the target.
 
--- What the target holds and the actor lacks, in words, or null. What a customer's roles give is the customer's
--- own, unless it is a say over the organization.
+-- What the target holds and the actor lacks, in words, or null. A customer's roles, groups and claims are the
+-- customer's own, unless they give a say over the organization.
 create or replace function postern_private.excess_rights(actor jsonb, target_id uuid) returns text
 language plpgsql stable as $$
 declare
-  managing constant text[] := '{
-    organizations.update, organizations.manage_members, organizations.manage_roles, organizations.manage_domains,
-    organizations.manage_service_accounts, audit_log.view_org, customers.manage, claims.manage, relationships.manage,
-    share_links.manage, content.manage_workspaces
-  }';
   tenant_id uuid := actor ->> 'organization_id';
   target jsonb := postern_private.rights_of(tenant_id, target_id);
 begin
-  return (
-    select min(postern_private.missing_rights(
-      actor - 'is_superadmin' || jsonb_build_object('workspace', held.workspace),
-      array(select r.id from postern_public.roles r where r.id = any (held.role_ids) and r.is_staff),
-      array(select code from unnest(managing) as code where target -> 'permissions' ? code)
-    ))
-    from postern_private.content_roles(tenant_id, target_id, null) held
+  return coalesce(
+    (
+      select min(postern_private.missing_rights(
+        actor - 'is_superadmin' || jsonb_build_object('workspace', held.workspace),
+        array(select r.id from postern_public.roles r where r.id = any (held.role_ids) and r.is_staff),
+        array(select code from unnest(postern_private.managing_permissions()) as code where target -> 'permissions' ? code)
+      ))
+      from postern_private.content_roles(tenant_id, target_id, null) held
+    ),
+    case when target @> '{"is_staff": true}' then postern_private.missing_attributes(actor, tenant_id, target_id) end
   );
 end $$;
 
@@ -140,8 +138,7 @@ end $$;
 create or replace function postern_private.settle_membership() returns trigger
 language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 begin
-  delete from postern_private.imposed_memberships m
-  where m.organization_id = new.organization_id and m.principal_id = new.principal_id;
+  perform postern_private.mark_chosen(new.organization_id, new.principal_id);
   return null;
 end $$;
 

@@ -52,6 +52,7 @@ begin
     caller := postern_private.authorize_machine(client.organization_id, client.service_account_id) - 'is_superadmin';
     perform postern_private.require_holding(caller, '{}', '{organizations.manage_service_accounts}');
     perform postern_private.require_holding_member(caller, client.organization_id, client.service_account_id);
+    perform postern_private.require_holding_attributes(caller, client.organization_id, client.service_account_id);
   end if;
 end $$;
 

@@ -1,15 +1,21 @@
 -- Where the two disagree, the platform's claims win over the organization's.
+create or replace function postern_private.claims_of(principal_id uuid, organization_id uuid) returns jsonb
+language plpgsql stable parallel safe as $$
+begin
+  return (
+    select jsonb_object_agg(claim.key, claim.value order by c.organization_id nulls last)
+    from postern_private.claims c, jsonb_each(c.claims) as claim
+    where c.principal_id = claims_of.principal_id
+      and (c.organization_id is null or c.organization_id = claims_of.organization_id)
+  );
+end $$;
+
 create or replace function postern_private.caller_claims() returns jsonb
 language plpgsql stable security definer parallel restricted set search_path = pg_catalog, pg_temp as $$
 declare
   context pg_catalog.jsonb := postern_private.context();
 begin
-  return (
-    select jsonb_object_agg(claim.key, claim.value order by c.organization_id nulls last)
-    from postern_private.claims c, jsonb_each(c.claims) as claim
-    where c.principal_id = (context ->> 'principal_id')::uuid
-      and (c.organization_id is null or c.organization_id = (context ->> 'organization_id')::uuid)
-  );
+  return postern_private.claims_of((context ->> 'principal_id')::uuid, (context ->> 'organization_id')::uuid);
 end $$;
 
 create or replace function postern.set_claims(principal_id uuid, claims jsonb, organization_id uuid default null)
@@ -39,14 +45,21 @@ comment on function postern.set_claims is 'Replaces what rules read as auth.clai
 
 create or replace function postern_public.set_member_claims(principal_id uuid, claims jsonb) returns jsonb
 language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
+declare
+  caller pg_catalog.jsonb := postern_private.context();
 begin
   if principal_id = postern_private.require_principal() then
     perform postern_private.fail('forbidden', 'You cannot set your own claims.');
   elsif not postern.has_permission('claims.manage') then
     perform postern_private.fail('forbidden');
   end if;
-
+  perform postern_private.refuse_change_to_actor(caller, principal_id);
   perform postern.set_claims(principal_id, claims, postern.organization_id());
+
+  -- The caller may have one of its keys already.
+  if postern_private.is_machine(principal_id) then
+    perform postern_private.require_holding_attributes(caller, postern.organization_id(), principal_id);
+  end if;
   return claims;
 end $$;
 

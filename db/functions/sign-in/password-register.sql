@@ -63,28 +63,7 @@ begin
       or namespace_id is not null
   );
 
+  perform postern_private.note_unproved_act(user_id, 'registration', user_id);
   perform postern_private.mail_account_link('verify-email', 'verify_email', user_id, address, link);
   return null;
-end $$;
-
--- Runs when an inbox is first proved by anything but the registration's own link. Whoever made the
--- account may not be its owner, so nothing that they set up lets them back in.
--- Every kind of credential or factor that a person can add must be removed here.
-create or replace function postern_private.disown_account(principal_id uuid, proved_address text) returns void
-language plpgsql as $$
-begin
-  delete from postern_private.passwords p where p.principal_id = disown_account.principal_id;
-  delete from postern_private.address_claims c where c.principal_id = disown_account.principal_id;
-  delete from postern_public.emails e where e.principal_id = disown_account.principal_id and e.address <> proved_address;
-
-  delete from postern_private.identities i where i.principal_id = disown_account.principal_id;
-  delete from postern_private.oauth_consents c where c.principal_id = disown_account.principal_id;
-  perform postern_private.end_share_link(l) from postern_public.share_links l where l.sender_id = disown_account.principal_id;
-  perform postern_private.forget_factors(principal_id);
-  perform postern_private.end_sessions(principal_id, 'address_proved');
-  perform postern_private.revoke_key(k.id) from postern_public.api_keys k where k.principal_id = disown_account.principal_id;
-
-  perform postern_private.audit(
-    'principal.reclaimed', principal_id, organization_id => postern_private.home_of(principal_id), actor_id => principal_id
-  );
 end $$;

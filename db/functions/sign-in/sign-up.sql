@@ -54,12 +54,16 @@ begin
   user_id := postern_private.find_user(address, home_id);
 
   if user_id is not null then
-    update postern_public.emails e
-    set verified_at = now()
-    where e.principal_id = user_id and e.address = user_for_proved_address.address and e.verified_at is null;
-
-    if found then
+    if postern_private.find_verified_user(address, home_id) is null then
       perform postern_private.disown_account(user_id, address);
+
+      update postern_public.emails e
+      set verified_at = now()
+      where e.principal_id = user_id and e.address = user_for_proved_address.address;
+
+      update postern_public.principals p
+      set language = user_for_proved_address.language
+      where p.id = user_id and p.language is null and user_for_proved_address.language is not null;
     end if;
   elsif postern_private.may_sign_up(address, organization_id) then
     user_id := postern_private.insert_user(address, home_id, language);

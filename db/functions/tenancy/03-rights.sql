@@ -103,6 +103,13 @@ begin
     )
     select refresh_rights.organization_id, member_id, rights.*
     from rights, unnest(alike.member_ids) as member_id
+    -- Here and not on the update, which would still lock each row, and so write to it.
+    where (
+      select (m.roles, m.role_ids, m.permissions, m.groups, m.is_staff)
+        = (rights.roles, rights.role_ids, rights.permissions, rights.groups, rights.is_staff)
+      from postern_private.member_rights m
+      where m.principal_id = member_id and m.organization_id = refresh_rights.organization_id
+    ) is not true
     on conflict on constraint member_rights_pkey do update
     set roles = excluded.roles,
       role_ids = excluded.role_ids,
@@ -167,16 +174,34 @@ begin
   return null;
 end $$;
 
+-- A truncate does not say which rows went.
+create or replace function postern_private.follow_truncate() returns trigger
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
+begin
+  perform postern_private.refresh_rights(id)
+  from unnest(array(select o.id from postern_public.organizations o order by 1)) as id;
+  return null;
+end $$;
+
 -- A trigger that sees the changed rows takes one event, hence so many.
 do $$
 declare
+  links constant text[] := '{membership_roles, group_members, group_roles, role_permissions, role_inheritances}';
+  link text;
   watch record;
 begin
+  -- Roles, groups and permissions cannot be truncated without some of these.
+  foreach link in array links loop
+    execute format(
+      'create or replace trigger follow_truncate after truncate on postern_public.%I
+      for each statement execute function postern_private.follow_truncate()',
+      link
+    );
+  end loop;
+
   for watch in
-    select link, event, side
-    from unnest(
-      array['membership_roles', 'group_members', 'group_roles', 'role_permissions', 'role_inheritances']
-    ) as link,
+    select name, event, side
+    from unnest(links) as name,
       (values ('insert', 'new'), ('update', 'new'), ('update', 'old'), ('delete', 'old')) as events (event, side)
     union all
     values ('memberships', 'insert', 'new'), ('roles', 'update', 'new'), ('groups', 'update', 'new')
@@ -185,7 +210,7 @@ begin
       'create or replace trigger follow_%2$s_%3$s after %2$s on postern_public.%1$I
       referencing %3$s table as changed
       for each statement execute function postern_private.follow_change()',
-      watch.link, watch.event, watch.side
+      watch.name, watch.event, watch.side
     );
   end loop;
 end $$;

@@ -40,6 +40,7 @@ declare
 begin
   if wanted.principal_id <> caller_id then
     caller := postern_private.authorize_machine(wanted.organization_id, wanted.principal_id);
+    perform postern_private.require_holding_attributes(caller, wanted.organization_id, wanted.principal_id);
   elsif wanted.organization_id is not null then
     caller := postern_private.authorize_change(wanted.organization_id);
   end if;

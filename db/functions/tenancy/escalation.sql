@@ -66,6 +66,50 @@ language sql stable as $$
     and r.principal_id = require_holding_member.principal_id;
 $$;
 
+-- A group or a claim that the member has and the caller lacks, in words, or null. Rules read both, so they count for
+-- acting as someone. A claim is not named, as it may be the platform's.
+create or replace function postern_private.missing_attributes(caller jsonb, organization_id uuid, principal_id uuid)
+returns text
+language plpgsql stable as $$
+declare
+  own_claims jsonb := postern_private.claims_of((caller ->> 'principal_id')::uuid, organization_id);
+begin
+  return coalesce(
+    (
+      select 'the group ' || min(code)
+      from jsonb_array_elements_text(postern_private.rights_of(organization_id, principal_id) -> 'groups') as code
+      where not coalesce(caller -> 'groups' ? code, false)
+    ),
+    case when not coalesce(own_claims, '{}') @> postern_private.claims_of(principal_id, organization_id) then 'a claim' end
+  );
+end $$;
+
+-- Whoever has a machine's secret acts as it. Owners pass, or nobody could give a machine its first group or claim.
+create or replace function postern_private.require_holding_attributes(caller jsonb, organization_id uuid, machine_id uuid)
+returns void
+language plpgsql stable as $$
+declare
+  missing text := postern_private.missing_attributes(caller, organization_id, machine_id);
+begin
+  if missing is not null and not postern_private.has_authority(caller, 'owner') then
+    perform postern_private.fail('forbidden', format('This involves %s, which you do not hold.', missing));
+  end if;
+end $$;
+
+create or replace function postern_private.is_machine(principal_id uuid) returns boolean
+language sql stable as $$
+  select exists (select from postern_public.principals p where p.id = principal_id and p.kind <> 'human');
+$$;
+
+-- Rules can deny by a group or a claim, so losing one may be a gain too.
+create or replace function postern_private.refuse_change_to_actor(caller jsonb, principal_id uuid) returns void
+language plpgsql stable as $$
+begin
+  if principal_id = (caller ->> 'actor_id')::uuid then
+    perform postern_private.fail('forbidden', 'You cannot change your own access during an impersonation.');
+  end if;
+end $$;
+
 -- Called after a change, with what authorize_change returned before it. Rules can test for a role that
 -- has no permissions, and a superadmin passes every other check, so this is what keeps either from
 -- opening an app's data to themselves. Nor does anyone gain by asking in someone else's name.
@@ -77,7 +121,7 @@ declare
   has_gained boolean := case
     when after is null or postern_private.has_authority(caller, 'owner') then false
     when postern_private.has_authority(caller, 'admin') then after -> 'roles' ? 'owner'
-    else not before @> (after - case when caller ? 'managed_organization_id' then '{}' else '{groups}' end::text[])
+    else not before @> after
   end;
 begin
   if has_gained

@@ -109,6 +109,10 @@ declare
   caller pg_catalog.jsonb := postern_private.authorize_change(organization_id, 'organizations.manage_members');
   target postern_public.groups := postern_private.require_editable_group(caller, organization_id, group_id);
 begin
+  perform postern_private.refuse_change_to_actor(caller, m.principal_id)
+  from postern_public.group_members m
+  where m.group_id = target.id;
+
   perform postern_private.audit(
     'group.deleted', group_id, postern_private.describe_group(target), null, organization_id
   );
@@ -122,8 +126,8 @@ returns void
 language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
   caller pg_catalog.jsonb := postern_private.authorize_change(organization_id, 'organizations.manage_members');
+  target postern_public.groups := postern_private.require_editable_group(caller, organization_id, group_id);
 begin
-  perform postern_private.require_editable_group(caller, organization_id, group_id);
   perform postern_private.require_member(organization_id, principal_id);
 
   insert into postern_public.group_members (organization_id, group_id, principal_id)
@@ -131,14 +135,24 @@ begin
   on conflict do nothing;
 
   if found then
-    perform postern_private.refuse_self_promotion(caller, organization_id);
+    perform postern_private.refuse_change_to_actor(caller, principal_id);
+
+    -- Rules can test for a group that has no roles.
+    if not postern_private.has_authority(caller, 'owner') then
+      if principal_id = postern.principal_id() then
+        perform postern_private.fail('forbidden', 'Only an owner can add themselves to a group.');
+      elsif postern_private.is_machine(principal_id) and not coalesce(caller -> 'groups' ? target.code, false) then
+        perform postern_private.fail('forbidden', 'Only an owner or a member of this group can add a service account to it.');
+      end if;
+    end if;
+
     perform postern_private.audit(
       'group.member_added', group_id, null, jsonb_build_object('principal_id', principal_id), organization_id
     );
   end if;
 end $$;
 
-comment on function postern_public.add_group_member is 'Puts a member in a group.';
+comment on function postern_public.add_group_member is 'Puts a member in a group. Only an owner can add themselves.';
 
 create or replace function postern_public.remove_group_member(organization_id uuid, group_id uuid, principal_id uuid)
 returns void
@@ -152,6 +166,7 @@ begin
   where m.group_id = remove_group_member.group_id and m.principal_id = remove_group_member.principal_id;
 
   if found then
+    perform postern_private.refuse_change_to_actor(caller, principal_id);
     perform postern_private.audit(
       'group.member_removed', group_id, jsonb_build_object('principal_id', principal_id), null, organization_id
     );

@@ -28,7 +28,8 @@ begin
   join postern_public.organizations o on o.id = r.organization_id
   where r.id = old.role_id and r.code = 'owner';
 
-  if found and not postern_private.is_following_app() then
+  -- Whoever proves an address is not made to keep what a stranger founded under it.
+  if found and not postern_private.is_following_app() and (postern_private.context() ? 'is_disowning') is not true then
     perform postern_private.lock_organization(old.organization_id);
 
     if not exists (
@@ -63,3 +64,19 @@ end $$;
 create or replace trigger end_membership
 after delete on postern_public.memberships
 for each row execute function postern_private.end_membership();
+
+create or replace function postern_private.end_all_memberships() returns trigger
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
+begin
+  perform postern_private.revoke_key(k.id) from postern_public.api_keys k where k.organization_id is not null;
+  perform postern_private.end_impersonation(i.id, 'permission_lost')
+  from postern_public.impersonation_sessions i
+  where i.closed_at is null and not i.is_break_glass;
+
+  delete from postern_private.organization_choices;
+  return null;
+end $$;
+
+create or replace trigger end_all_memberships
+after truncate on postern_public.memberships
+for each statement execute function postern_private.end_all_memberships();

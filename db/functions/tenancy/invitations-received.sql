@@ -82,6 +82,7 @@ begin
 
   perform postern_private.require_allowed_domain(invitation.organization_id, array[invitation.email]);
   perform postern_private.close_invitation(invitation_id, 'accepted');
+  perform postern_private.mark_chosen(invitation.organization_id, caller_id);
 
   if invitation.workspace_id is not null then
     return postern_private.put_workspace_roles(

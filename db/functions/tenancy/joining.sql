@@ -69,6 +69,12 @@ begin
     and r.status = 'pending';
 end $$;
 
+-- The person has asked for a membership that they may have been given unasked.
+create or replace function postern_private.mark_chosen(organization_id uuid, principal_id uuid) returns void
+language sql as $$
+  delete from postern_private.imposed_memberships m where m.organization_id = $1 and m.principal_id = $2;
+$$;
+
 -- Superadmins can open these ways in themselves, so they join only when a tenant lets them.
 create or replace function postern_private.may_self_sign_up(
   settings postern_public.join_settings,
@@ -112,6 +118,7 @@ begin
   if not postern_private.self_sign_up(organization_id, caller_id) then
     perform postern_private.fail('joining_disabled');
   end if;
+  perform postern_private.mark_chosen(organization_id, caller_id);
   return postern_private.require_member(organization_id, caller_id);
 end $$;
 

@@ -31,7 +31,11 @@ begin
       from postern_private.member_rights r
       join postern_public.organizations o on o.id = r.organization_id
       where r.principal_id = p.id and o.activated_at is not null and o.id = coalesce(bound_id, o.id)
-      order by r.joined_at
+      order by
+        exists (
+          select from postern_private.imposed_memberships i where i.organization_id = o.id and i.principal_id = p.id
+        ),
+        r.joined_at
     )
   into me.display_name, me.last_activity, me.memberships
   from postern_public.principals p

@@ -76,6 +76,11 @@ begin
 
   if is_new then
     perform postern_private.close_offers(organization_id, principal_id);
+
+    -- They came by themselves, or were found by an address that says nothing of who owns their first.
+    if actor_id = principal_id or (actor_id is not null and postern_private.verified_addresses(principal_id) <> '{}') then
+      perform postern_private.note_unproved_act(principal_id, 'membership', organization_id);
+    end if;
   end if;
   return postern_private.require_member(organization_id, principal_id);
 end $$;

@@ -10,8 +10,29 @@ left join postern_private.sign_in_policies p on p.organization_id = r.organizati
 left join postern_private.guardrails g on g.organization_id = r.organization_id
 where o.activated_at is not null;
 
+-- Anyone can found an organization and add a person to it. Their work must not land there by default, not even
+-- while the organization that they chose is suspended.
+create or replace function postern_private.yields_to_chosen(organization_id uuid, principal_id uuid) returns boolean
+language plpgsql stable as $$
+declare
+  imposed_ids uuid[] := array(
+    select i.organization_id from postern_private.imposed_memberships i where i.principal_id = yields_to_chosen.principal_id
+  );
+begin
+  if organization_id <> all (imposed_ids) then
+    return false;
+  end if;
+
+  return exists (
+    select
+    from postern_private.standings s
+    where s.principal_id = yields_to_chosen.principal_id and s.organization_id <> all (imposed_ids)
+  );
+end $$;
+
 -- The gate's step for tenancy: the organization that the request names, else the saved choice,
--- else the first membership, else none. A check that belongs to an organization goes here, since
+-- else the first membership, else none. An imposed membership counts only for someone who has no other.
+-- A check that belongs to an organization goes here, since
 -- postern_private.authorize runs this again for whichever one an action touches.
 --
 -- A superadmin gets managed_organization_id, which opens Postern's own tables. Only membership gives
@@ -50,6 +71,7 @@ begin
     where s.principal_id = caller_id and s.suspended_at is null
       and postern_private.lists_method(s.allowed_methods, method)
       and (takes_any is not true or postern_private.refusal_by(s.guardrails, caller) is null)
+      and not postern_private.yields_to_chosen(s.organization_id, caller_id)
     order by c.organization_id nulls last, s.joined_at
     limit 1;
   else
