@@ -67,8 +67,11 @@ test.each(operations)("$label keeps an organization from outsiders, customers an
 
   await access.prepare?.(victim);
   const [prepared, entries] = [await contents(args.organization_id), await countAuditEntries()];
-  const { outcome, data } = await operation.send(server.as(elsewhere?.actor ?? actors[access.by ?? "owner"]), args);
-  expect(outcome).toBe(access.insiderGets ?? "answered");
+  const { outcome, text, data } = await operation.send(
+    server.as(elsewhere?.actor ?? actors[access.by ?? "owner"]),
+    args,
+  );
+  expect(outcome, text).toBe(access.insiderGets ?? "answered");
 
   // With every operation's success at hand: a change is audited, and an answer is as OpenAPI describes it.
   const hasChanged = String(await contents(args.organization_id)) !== String(prepared);

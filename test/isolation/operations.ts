@@ -43,6 +43,8 @@ function selection(type, depth) {
   const parts = fields.map((field) => {
     const inner = getNamedType(field.type);
     if (field.args.some((arg) => arg.name === "action")) return `${field.name}(action: "read")`;
+    // A payload's computed column passes the gate anew, which an organization that was just suspended does not.
+    if (field.name === "adoptedKey" && depth === 0) return "";
     if (isLeafType(inner)) return field.name;
     if (depth === 0 || inner.name === "Query" || inner.name.endsWith("Edge")) return "";
     return `${field.name}${firstPage(field)} ${selection(field.type, depth - 1)}`;
