@@ -1,5 +1,5 @@
-import { expect, test } from "vitest";
-import { fileDatabase } from "../support/database.ts";
+import { beforeEach, describe, expect, test } from "vitest";
+import { fileDatabase, testDatabase } from "../support/database.ts";
 import { audited, refused } from "../support/functions.ts";
 
 const db = await fileDatabase();
@@ -77,4 +77,67 @@ test("a partitioned table is recorded under its own name, until it is no longer 
 test("a misspelt column and Postern's own tables are refused", async () => {
   await expect(db.sql("select postern.audit_table('app.patients', '{note}')")).rejects.toThrow("note");
   await refused(db.sql("select postern.audit_table('postern_public.audit_log')"), "validation_error");
+});
+
+describe("after a column is renamed", () => {
+  beforeEach(() =>
+    db.sql(`
+      drop table if exists app.charts cascade;
+      create table app.charts (id int primary key, organization_id uuid, name text, diagnosis text);
+      select postern.protect('app.charts', 'organization_id'), postern.audit_table('app.charts');
+      select postern.deny_field('app.charts', 'diagnosis', 'read', 'true')`),
+  );
+  async function logged(change) {
+    await db.sql(change);
+    const [entry] = await audited(db, () => db.sql("insert into app.charts values (1, $1, 'Ann', 'flu')", [acme.id]));
+    return entry.after;
+  }
+  const RENAME = "alter table app.charts rename diagnosis to finding";
+
+  test.each([RENAME, `${RENAME}; alter table app.charts add diagnosis text`])(
+    "a masked one stays redacted: %s",
+    async (change) => {
+      expect(await logged(change)).toMatchObject({ name: "Ann", finding: "[redacted]" });
+    },
+  );
+
+  test.each([
+    `${RENAME}; grant select on app.charts to postern_app`,
+    "alter table app.charts rename organization_id to clinic_id",
+  ])("all are redacted when nothing says which it was: %s", async (change) => {
+    expect(new Set(Object.values(await logged(change)))).toEqual(new Set(["[redacted]"]));
+  });
+
+  test("a masked one that has become the key stays out of the entry's id", async () => {
+    await logged(`${RENAME}; alter table app.charts drop constraint charts_pkey, add primary key (id, finding)`);
+
+    expect(
+      await db.column("select entity_id from postern_public.audit_log where action = 'app.charts.created'"),
+    ).toContain("1,[redacted]");
+  });
+
+  test("lint asks for audit_table again", async () => {
+    const lint = () => db.column("select object from postern.lint() where id = 'audit_lost_column'");
+    await db.sql(
+      "select postern.audit_table('app.charts', '{name}'); alter table app.charts rename name to \"prénom\"",
+    );
+    expect(await lint()).toEqual(["app.charts"]);
+
+    await db.sql("select postern.audit_table('app.charts', '{prénom}')");
+    expect(await lint()).toEqual([]);
+  });
+});
+
+test("an adopted password column that is renamed stays out of the log", async () => {
+  const fresh = await testDatabase();
+  await fresh.sql(`
+    create table public.people (id uuid primary key, email text, pw text);
+    select postern.adopt_users('public.people', password_column => 'pw'), postern.audit_table('public.people');
+    insert into public.people values (gen_random_uuid(), 'ann@example.test', null);
+    alter table public.people rename pw to word;
+    alter table public.people disable trigger user, enable trigger postern_audit`);
+
+  expect(await audited(fresh, () => fresh.sql("update public.people set word = 'hunter2'"))).toMatchObject([
+    { after: { word: "[changed]" } },
+  ]);
 });

@@ -16,7 +16,7 @@ await db.sql(`
   select postern.allow('app.contracts', 'read,create,delete', 'true');
   select postern.allow('app.contracts', 'update', 'status != "closed"');
   select postern.allow('app.contracts', 'share', 'author_id == auth.id');
-  select postern.allow('app.contracts', 'read', 'sharedWithMe()');
+  select postern.allow('app.contracts', 'read', 'sharedWithMe()', name => 'guests');
   select postern.allow('app.contracts', 'update', 'sharedWithMe() && status == "open"');
   select postern.deny_field('app.contracts', 'margin', 'read', 'sharedWithMe()');
   select postern.allow_field('app.contracts', 'margin', 'read', 'true');
@@ -75,6 +75,26 @@ test("a guest reads the one row, less its hidden fields, in GraphQL and in SQL, 
   expect((await server.as(visitor).get("/v1/me")).status).toBe(401);
   expect(await acme.owner.column("select margin from app.contracts_masked")).toEqual([40, 40]);
   expect(await db.anonymous.sql("select id from app.contracts")).toEqual([]);
+});
+
+test("a guest changes no row that only a member's rule would let them read", async () => {
+  const { key, guest } = await share();
+  const visitor = await guest();
+  const rule = (text) => db.sql("select postern.allow('app.contracts', 'read', $1, name => 'guests')", [text]);
+  const sign = async () => {
+    const can = await visitor.value("select postern.can('app.contracts', 'update', $1::integer)", [key]);
+    await visitor.sql("update app.contracts set status = 'signed'");
+    return [can, await db.value("select status from app.contracts where id = $1", [key])];
+  };
+
+  await rule("sharedWithMe() && body == null");
+  const whileHidden = await sign();
+  await rule("sharedWithMe()");
+
+  expect([whileHidden, await sign()]).toEqual([
+    [false, "open"],
+    [true, "signed"],
+  ]);
 });
 
 test("a guest may do only what the rules that use sharedWithMe() allow", async () => {
