@@ -17,7 +17,7 @@ const RULES = `
   select postern.audit_table('app.t');`;
 
 const create = (tables) => db.sql(fill(`drop schema app cascade; create schema app; ${tables}`));
-const lint = () => db.column("select object from postern.lint() where id = 'unguarded_descendant'");
+const lint = (id = "unguarded_descendant") => db.column("select object from postern.lint() where id = $1", [id]);
 const refresh = () => db.sql("select postern.refresh_rules()");
 const rowIn = (table) => `insert into app.${table} (id, part, author_id, secret) values (1, 1, :bob, 'hush');`;
 
@@ -82,7 +82,7 @@ describe("an inheritance child", () => {
     expect(await audited(db, () => ada.sql("update app.t set label = 'a'"))).toMatchObject([
       { action: "app.child.updated" },
     ]);
-    expect(await lint()).toEqual([]);
+    expect([await lint(), await lint("reached_through_parent")]).toEqual([[], ["app.child"]]);
   });
 
   test("loses the triggers once it stops inheriting, and those of auditing when that ends", async () => {
@@ -141,14 +141,19 @@ describe("a partition", () => {
     expect(await db.value("select author_id from app.t where id = 2")).toBe(ada.id);
   });
 
-  test("judges each of many moving rows beside its own old version", async () => {
+  test.each([
+    (set) => `update app.t set ${set}`,
+    (set) => `merge into app.t using (select) as source on true when matched then update set ${set}`,
+  ])("judges a moving row with its generated columns, after the app's own triggers (%#)", async (statement) => {
     await db.sql(`
-      insert into app.t (id, part) select n, 1 + n % 2 from generate_series(2, 9) n;
-      select postern.deny('app.t', 'post-update', 'id != old.id')`);
+      alter table app.t add size integer generated always as (length(label)) stored;
+      create function app.pad() returns trigger language plpgsql as $$ begin new.label := new.label || '!'; return new; end $$;
+      create trigger zz_pad before update on app.t for each row execute function app.pad();
+      select postern.deny('app.t', 'post-update', 'size != null && size > 3')`);
 
-    await ada.sql("update app.t set part = case when id < 6 then 3 - part else part end");
-    await refused(ada.sql("update app.t set part = 3 - part, id = case id when 7 then 70 else id end"), "forbidden");
-    expect(await db.column("select id from app.first order by id")).toEqual([3, 5, 6, 8]);
+    await refused(ada.sql(statement("part = 2, label = 'abc'")), "forbidden");
+    await ada.sql(statement("part = 2, label = 'ab'"));
+    expect(await db.column("select label from app.second")).toEqual(["ab!"]);
   });
 });
 

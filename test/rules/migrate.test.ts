@@ -162,3 +162,33 @@ test("an app's functions and views can read a masked view from the first migrate
   expect(await user.column("select secret from app.secrets order by id")).toEqual([null, "x"]);
   expect(await db.sql("select * from postern.lint() where id = 'rule_drift'")).toEqual([]);
 });
+
+test("a migrate guards a child that was made by hand, though the files do not name its parent", async () => {
+  const { db, user, apply } = await createApp({ [POLICIES]: allowing("true") });
+  await db.sql(`
+    select postern.protect('app.notes'), postern.allow('app.notes', 'all', 'auth != null');
+    select postern.deny_field('app.notes', 'post_id', 'update', 'true')`);
+  await apply();
+  await db.sql(
+    "create table app.old_notes () inherits (app.notes); delete from app.notes; insert into app.old_notes values (3)",
+  );
+
+  await apply();
+
+  await expect(user.sql("update app.notes set post_id = 1")).rejects.toMatchObject({ code: "forbidden" });
+  expect(await user.column("update app.notes set id = 4 returning id")).toEqual([4]);
+});
+
+test("the files can drop the function of a hand-written policy that they drop", async () => {
+  const { user, apply } = await createApp({
+    "db/functions/low.sql": "create or replace function app.is_low(score integer) returns boolean return score < 2",
+    [POLICIES]: `${allowing("false")} create policy low on app.posts for select using (app.is_low(score));`,
+  });
+
+  await apply({
+    "db/functions/low.sql": "drop function if exists app.is_low",
+    [POLICIES]: `${allowing("score == 2")} select postern.allow('app.posts', 'update', 'auth != null');`,
+  });
+
+  expect(await user.column("update app.posts set spare = 'a' returning id")).toEqual([2]);
+});

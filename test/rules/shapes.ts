@@ -15,8 +15,8 @@ const shuffled = (name, twice = STORED) => `
   );
   alter table app.${name} drop gone;`;
 
-const partitioned = (twice = STORED, constraints = KEY) => `
-  create table app.t (gone text, ${columns(twice)}, ${constraints}) partition by list (part);
+const partitioned = (twice = STORED) => `
+  create table app.t (gone text, ${columns(twice)}, ${KEY}) partition by list (part);
   alter table app.t drop gone;
   create table app.first partition of app.t for values in (1);
   create table app.rest partition of app.t default partition by list (part);
@@ -51,12 +51,6 @@ export const SHAPES = [
   },
   { name: "partitions, one attached later", sql: partitioned(), later: third() },
   { name: "partitions with a late trigger", sql: partitioned("") + third("") + LAST_WORD, byTrigger: true },
-  {
-    name: "partitions that cascade to themselves",
-    sql: `${partitioned()} ${third()}
-      alter table app.t add parent_id integer, add parent_part integer,
-        add foreign key (parent_id, parent_part) references app.t on update cascade`,
-  },
   { name: "inheritance children", sql: inherited(), ...CHILDREN },
   { name: "partitions with a virtual column", sql: partitioned(VIRTUAL) + third(VIRTUAL), since: 18 },
   { name: "children with a virtual column", sql: inherited(VIRTUAL), ...CHILDREN, since: 18 },

@@ -63,7 +63,7 @@ language sql stable as $$
     select concat_ws(' ', g.oid, g.xmin)
     from pg_trigger g
     join tables t on t.id = g.tgrelid
-    where lower(g.tgname) ^@ 'postern_rule_'
+    where postern_private.is_compiled_trigger(g.tgname)
     union all
     select concat_ws(' ', k.oid, k.xmin) from pg_constraint k join tables t on t.id = k.conrelid where k.contype = 'f'
     union all

@@ -49,7 +49,8 @@ begin
     select
     from pg_trigger own
     where own.tgrelid = table_id
-      and (own.tgname ^@ 'postern_rule_' or own.tgname = 'postern_audit')
+      -- Not the checks of foreign keys, with their capital: a child inherits no key.
+      and (ltrim(own.tgname, '~') ^@ 'postern_rule_' or own.tgname = 'postern_audit')
       and own.tgtype & 1 = 1 -- for each row
       and not exists (
         select from pg_trigger copy where copy.tgrelid = descendant and copy.tgfoid = own.tgfoid and copy.tgenabled in ('O', 'A')
@@ -162,3 +163,11 @@ select 'error', descendant::text,
   format('Callers hold a privilege on it that gets round the rules of %s.', t.table_id),
   'select postern.refresh_rules();'
 from postern_private.protected_tables t, postern_private.open_descendants(t.table_id) as descendant;
+
+create or replace view postern_private.lint_reached_through_parent as
+select 'warning' as level, t.table_id::text as object,
+  format('A statement on %s reaches its rows under that table''s rules, and not under its own.', parent) as message,
+  format('Say in the rules of %s what must hold for these rows, or stop inheriting from it.', parent) as remedy
+from postern_private.protected_tables t,
+  unnest((postern_private.lineage(t.table_id))[2:]) as parent
+where has_any_column_privilege('postern_app', parent, 'select, update') or has_table_privilege('postern_app', parent, 'delete');

@@ -4,26 +4,43 @@
 -- They hold a copy of what decides reading, hand-written policies included. Those can change at any time, so each statement
 -- checks that they are as they were. If not, each row is judged afresh, which is slow, until the next install.
 
--- Of the hand-written policies that bind the role. Empty when there are none.
-create or replace function postern_private.handwritten_digest(table_id regclass, role_name name) returns text
-language plpgsql stable security definer parallel safe set search_path = pg_catalog, pg_temp set timezone = 'UTC'
-set datestyle = 'ISO' set intervalstyle = 'postgres' set standard_conforming_strings = on set quote_all_identifiers = off as $$
+create or replace function postern_private.binds(policy_roles oid[], role_name name) returns boolean
+language plpgsql stable as $$
 begin
-  return (
-    select coalesce(left(md5(string_agg(
-      concat(p.polcmd, p.polpermissive, pg_get_expr(p.polqual, p.polrelid), pg_get_expr(p.polwithcheck, p.polrelid)),
-      ' ' order by p.polname
-    )), 16), '')
-    from pg_policy p
-    where p.polrelid = table_id and p.polcmd <> 'a' and not postern_private.is_compiled_policy(p.polname)
-      and postern_private.binds(p.polroles, role_name)
+  return exists (select from unnest(policy_roles) as role where role = 0 or pg_has_role(role_name, nullif(role, 0), 'usage'));
+end $$;
+
+-- The settings make a condition print the same for every client.
+create or replace function postern_private.printed_policy(policy pg_policy) returns text
+language plpgsql stable set timezone = 'UTC' set datestyle = 'ISO' set intervalstyle = 'postgres'
+set standard_conforming_strings = on set quote_all_identifiers = off as $$
+begin
+  return concat(
+    policy.polcmd,
+    policy.polpermissive,
+    pg_get_expr(policy.polqual, policy.polrelid),
+    pg_get_expr(policy.polwithcheck, policy.polrelid)
   );
 end $$;
 
-create or replace function postern_private.binds(policy_roles oid[], role_name name) returns boolean
-language sql stable as $$
-  select exists (select from unnest(policy_roles) as role where role = 0 or pg_has_role(role_name, nullif(role, 0), 'usage'));
-$$;
+-- Of the hand-written policies that bind the role. Empty when there are none. Every update and delete asks this.
+create or replace function postern_private.handwritten_digest(table_id regclass, role_name name) returns text
+language plpgsql stable security definer set search_path = pg_catalog, pg_temp as $$
+declare
+  policy pg_catalog.pg_policy;
+  printed pg_catalog.text;
+begin
+  for policy in
+    select * from pg_policy p
+    where p.polrelid = table_id and p.polcmd <> 'a' and not postern_private.is_compiled_policy(p.polname)
+    order by p.polname
+  loop
+    if postern_private.binds(policy.polroles, role_name) then
+      printed := concat(printed, postern_private.printed_policy(policy));
+    end if;
+  end loop;
+  return coalesce(left(md5(printed), 16), '');
+end $$;
 
 -- What the owner cannot judge in the caller's place is left to Postgres. So is a login with a select policy of its own.
 create or replace function postern_private.is_readable(candidate anyelement, action text, role_name name) returns boolean

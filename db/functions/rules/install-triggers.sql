@@ -1,17 +1,11 @@
 -- What a policy cannot say: post-update rules, which read the old row, field updates, and defaults.
 
-create or replace function postern_private.create_trigger_function(function_name text, block text) returns void
-language plpgsql as $$
-begin
-  execute format(
-    'create or replace function %s() returns trigger language plpgsql security definer set search_path = pg_catalog, pg_temp as %L',
-    function_name,
-    block
-  );
-  execute format('revoke all on function %s() from public', function_name);
-end $$;
+create or replace function postern_private.is_compiled_trigger(name name) returns boolean
+language sql immutable
+return lower(ltrim(name, '~')) ^@ 'postern_rule_';
 
 -- A row trigger, on the table and on all below it. Triggers bind those whom the policies bind, and so not the owner.
+-- They fire in the order of their names, so one whose name starts with last_ gets a tilde, to come after the app's own.
 create or replace function postern_private.create_trigger(
   table_id regclass,
   name text,
@@ -25,13 +19,22 @@ declare
   target regclass;
 begin
   function_name := coalesce(function_name, postern_private.compiled_name(table_id, body));
-  perform postern_private.create_trigger_function(function_name, format('begin %s; return new; end', body));
+  execute format(
+    'create or replace function %s() returns trigger language plpgsql security definer set search_path = pg_catalog, pg_temp as %L',
+    function_name,
+    format('begin %s; return new; end', body)
+  );
+  execute format('revoke all on function %s() from public', function_name);
 
   -- A child may have rules of its own, and several parents.
   for target in select table_id union all select postern_private.inheritance_children(table_id) loop
     execute format(
       'create trigger %I %s on %s for each row when %s execute function %s()',
-      case when target = table_id then 'postern_rule_' else format('postern_parent_%s_', table_id::oid) end || name,
+      case
+        when target <> table_id then format('postern_parent_%s_', table_id::oid)
+        when name ^@ 'last_' then '~postern_rule_'
+        else 'postern_rule_'
+      end || name,
       event,
       target,
       postern_private.all_of(format('row_security_active(%L::regclass)', table_id), condition),
@@ -40,8 +43,8 @@ begin
   end loop;
 end $$;
 
--- Postgres computes no virtual column for a trigger. These statements fill them in.
-create or replace function postern_private.fill_virtual_sql(table_id regclass) returns text
+-- A trigger sees no virtual column, and before the write no new stored one. These statements fill in what a condition reads.
+create or replace function postern_private.fill_generated_sql(table_id regclass, event text, condition text) returns text
 language sql stable as $$
   select string_agg(
     format(
@@ -52,47 +55,10 @@ language sql stable as $$
   from pg_attribute a
   join pg_attrdef d on d.adrelid = a.attrelid and d.adnum = a.attnum,
     unnest('{old,new}'::text[]) as version
-  where a.attrelid = table_id and a.attgenerated = 'v';
+  where a.attrelid = table_id
+    and strpos(condition, '.' || quote_ident(a.attname)) > 0
+    and (a.attgenerated = 'v' or (a.attgenerated = 's' and version = 'new' and event = 'before update'));
 $$;
-
--- A row that moves to another partition fires no after-update trigger, so the statement's rows are checked together.
--- Postgres hands over the two versions in the same order, unless a trigger swallowed a row on its way.
-create or replace function postern_private.check_moved_rows(table_id regclass, name text, body text) returns void
-language plpgsql as $$
-declare
-  function_name text := postern_private.compiled_name(table_id, 'moved ' || body);
-begin
-  perform postern_private.create_trigger_function(function_name, format(
-    $block$
-    declare
-      pair record;
-    begin
-      for pair in
-        select earlier.version as earlier, later.version as later
-        from (select row_number() over (), row(r.*)::%1$s from old_rows r) as earlier (place, version)
-        full join (select row_number() over (), row(r.*)::%1$s from new_rows r) as later (place, version) using (place)
-      loop
-        if num_nulls(pair.earlier, pair.later) > 0 then
-          perform postern_private.fail('forbidden', 'A trigger dropped a row on its way to another partition.');
-        end if;
-        old := pair.earlier;
-        new := pair.later;
-        %2$s;
-      end loop;
-      return null;
-    end
-    $block$,
-    table_id,
-    body
-  ));
-  execute format(
-    'create trigger %1$I after update on %2$s referencing old table as old_rows new table as new_rows
-    for each statement when (row_security_active(%2$L::regclass)) execute function %3$s()',
-    'postern_rule_moved_' || name,
-    table_id,
-    function_name
-  );
-end $$;
 
 -- The check is a function with a parsed body, so that Postgres tracks the columns that it reads.
 -- The rule's row is the trigger's new or old one, and the other goes by its own name.
@@ -110,7 +76,7 @@ declare
   function_name text := postern_private.compiled_name(protected.table_id, concat(name, condition));
   body text := format(
     '%sif not %s(%s) then perform postern_private.fail(''forbidden'', %L, %L); end if',
-    postern_private.fill_virtual_sql(protected.table_id),
+    postern_private.fill_generated_sql(protected.table_id, event, condition),
     function_name,
     case when judges_result then 'new, old' else 'old, new' end,
     message,
@@ -124,9 +90,6 @@ begin
   execute format('revoke all on function %1$s(%2$s, %2$s) from public', function_name, protected.table_id);
 
   perform postern_private.create_trigger(protected.table_id, name, event, null, body, function_name);
-  if event = 'after update' and postern_private.is_partitioned(protected.table_id) then
-    perform postern_private.check_moved_rows(protected.table_id, name, body);
-  end if;
 end $$;
 
 -- Judges the row as it is stored in the end, with its generated columns and whatever the app's triggers made of it.
@@ -137,24 +100,9 @@ language plpgsql as $$
 begin
   perform postern_private.create_check(protected, name, 'after update', true, condition, message, fields);
 
-  -- An update that cascades to its own table runs as the owner, and that calls off the check of moved rows.
-  if postern_private.is_partitioned(protected.table_id) and exists (
-    select from pg_constraint k
-    where k.conrelid = protected.table_id and k.confrelid = k.conrelid and k.confupdtype not in ('a', 'r')
-  ) then
-    perform postern_private.create_check(
-      protected,
-      'early_' || name,
-      'before update',
-      true,
-      format(
-        '(select %s from %s)',
-        condition,
-        postern_private.with_generated_sql(protected, format('(select %1$I.*) as %1$I', protected.alias))
-      ),
-      message,
-      fields
-    );
+  -- A row that moves to another partition fires no after-update trigger, and under MERGE is in no transition table of one.
+  if postern_private.is_partitioned(protected.table_id) then
+    perform postern_private.create_check(protected, 'last_' || name, 'before update', true, condition, message, fields);
   end if;
 end $$;
 
@@ -183,7 +131,7 @@ begin
   for target, name in
     select t.tgrelid::regclass, t.tgname::text
     from pg_trigger t
-    where t.tgrelid = protected.table_id and lower(t.tgname) ^@ 'postern_rule_' and t.tgparentid = 0
+    where t.tgrelid = protected.table_id and postern_private.is_compiled_trigger(t.tgname) and t.tgparentid = 0
     union all
     select * from postern_private.copied_triggers(protected.table_id)
   loop

@@ -34,7 +34,7 @@ set intervalstyle = 'postgres' set standard_conforming_strings = on set quote_al
     from pg_trigger t
     join pg_proc called on called.oid = t.tgfoid
     join pg_proc f on f.proname = called.proname and f.pronamespace = called.pronamespace
-    where t.tgrelid = table_id and lower(t.tgname) ^@ 'postern_rule_'
+    where t.tgrelid = table_id and postern_private.is_compiled_trigger(t.tgname)
     union all
     select concat(k.name, k.condeferrable, k.condeferred) from postern_private.checked_keys(table_id) k
     union all

@@ -15,8 +15,9 @@ end $$;
 -- Rows are judged as the owner, who would get another answer than the caller from a condition that
 -- asks for the database role, reads a guarded table or a view, or calls a function that might.
 create or replace function postern_private.depends_on_role(condition pg_node_tree, source text) returns boolean
-language sql stable as $$
-  select source ~ '\m(CURRENT_USER|CURRENT_ROLE|SESSION_USER|USER|pg_has_role|has_\w+_privilege|row_security_active)\M'
+language plpgsql stable as $$
+begin
+  return source ~ '\m(CURRENT_USER|CURRENT_ROLE|SESSION_USER|USER|pg_has_role|has_\w+_privilege|row_security_active)\M'
     or exists (
       select
       from regexp_matches(condition::text, ':relid (\d+)', 'g') as read
@@ -29,7 +30,7 @@ language sql stable as $$
       join pg_proc p on p.oid = called[1]::oid
       where not p.prosecdef and p.provolatile <> 'i' and p.pronamespace::regnamespace::text not in ('pg_catalog', 'postern')
     );
-$$;
+end $$;
 
 -- What a table's hand-written policies ask of a row. Of the result of an update, the compiled ones too.
 create or replace function postern_private.policy_conditions(table_id regclass, action text)
