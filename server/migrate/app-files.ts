@@ -4,6 +4,7 @@ import type { ClientBase } from "pg";
 import { findTemplateProblem } from "../../worker/index.ts";
 import { SetupError } from "../errors.ts";
 import { type Installation, record } from "./engine.ts";
+import { runAppFiles } from "./file-policies.ts";
 import { checksum, failureIn, readFiles, readText, runFiles } from "./sql-files.ts";
 
 async function fingerprint(client: ClientBase): Promise<string> {
@@ -32,9 +33,8 @@ export async function applyAppFiles(
     Object.fromEntries(templates.map(({ name, text }) => [name, text])),
   ]);
 
-  const { rows } = await client.query("select postern_private.begin_app_files() as policies");
-  await runFiles(client, sql);
-  await client.query("select postern_private.finish_app_files($1)", [rows[0].policies]).catch((error) => {
+  const earlier = await runAppFiles(client, sql);
+  await client.query("select postern_private.finish_app_files($1)", [earlier]).catch((error) => {
     throw failureIn(join(appDir, "db/policies"), error);
   });
   await record(client, "app_checksum", appChecksum);

@@ -11,8 +11,10 @@ import { createPool } from "../database/pool.ts";
 import { DIFFERING, MIGRATE_SETTINGS, setForSession } from "../database/settings.ts";
 import { SetupError } from "../errors.ts";
 import { type Committed, readCommitted } from "./committed.ts";
+import { isLockFailure } from "./contention.ts";
 import { isDump, runDump } from "./dump.ts";
-import { type Installation, record } from "./engine.ts";
+import { finishUpgrade, type Installation, record } from "./engine.ts";
+import type { LockWatch } from "./lock-watch.ts";
 import type { OnNotice } from "./locks.ts";
 import { clearOfRules, isHeldByRules, SUSPEND_HINT } from "./rule-dependencies.ts";
 import { checksum, failureIn, readText } from "./sql-files.ts";
@@ -25,6 +27,7 @@ export interface AppMigrationOptions {
   sharesSessions: boolean;
   url: string;
   onNotice: OnNotice;
+  watch: LockWatch | undefined;
 }
 
 interface Migration {
@@ -77,7 +80,10 @@ async function runOutsideTransaction(url: string, settings: ParsedSettings, sql:
   try {
     const { rows } = await client.query(`select ${DIFFERING} as differing`, [MIGRATE_SETTINGS]);
     await client.query(setForSession(rows[0].differing));
-    await withPgSettings(client, settings, () => client.query(sql));
+    await withPgSettings(client, settings, () => client.query(sql)).catch((error) => {
+      // It may have done half its work, such as an invalid index, so it is not tried again.
+      throw Object.assign(error, { isFinal: isLockFailure(error) });
+    });
   } finally {
     await client.query("reset all").catch(() => {});
     client.release(true);
@@ -94,11 +100,12 @@ async function lockLedger(client: ClientBase): Promise<void> {
 async function runMigration(
   client: ClientBase,
   settings: ParsedSettings,
-  { stepwise, sharesSessions, url, onNotice }: AppMigrationOptions,
+  { stepwise, sharesSessions, url, onNotice, watch }: AppMigrationOptions,
   { path, body, headerLines }: Migration,
   note: () => Promise<unknown>,
 ): Promise<void> {
   const fill = (sql: string): string => compilePlaceholders(settings, sql);
+  const runOutside = (): Promise<void> => runOutsideTransaction(url, settings, fill(body));
   const needsNoTransaction = isNoTransactionDefined(body);
   const standsAlone = stepwise || needsNoTransaction;
   if (standsAlone && sharesSessions) {
@@ -117,14 +124,16 @@ async function runMigration(
   }
 
   try {
-    if (standsAlone) await client.query("commit");
-    if (needsNoTransaction) await runOutsideTransaction(url, settings, fill(body));
+    if (standsAlone) await finishUpgrade(client).then(() => client.query("commit"));
+    if (needsNoTransaction) await (watch?.pauseFor(runOutside) ?? runOutside());
     if (standsAlone) await client.query("begin");
     if (!needsNoTransaction) {
       await lockLedger(client);
-      await withPgSettings(client, settings, standsAlone ? runBody : () => clearOfRules(client, runBody));
+      await withPgSettings(client, settings, standsAlone ? runBody : () => clearOfRules(client, body, runBody));
     }
     await note();
+    // Whatever happens after this commit, the files have to run again.
+    if (standsAlone) await record(client, "app_checksum", "");
     if (standsAlone) await client.query("commit").then(() => client.query("begin"));
   } catch (error) {
     const failure = error as Error & { hint?: string; dumpLine?: number };

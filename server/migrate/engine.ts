@@ -89,6 +89,19 @@ export async function requireMigrated(client: Pick<ClientBase, "query">): Promis
   }
 }
 
+/** An upgrade needs this version's way of locking before it can lock what the rest of this version changes. */
+export async function loadLocking(client: ClientBase, engine: Engine): Promise<void> {
+  await runFiles(
+    client,
+    engine.functions.filter(({ path }) => path.endsWith(join("context", "locks.sql"))),
+  );
+}
+
+/** Has the new engine compile the rules, if it has not yet. No commit may come between an upgrade and this. */
+export async function finishUpgrade(client: ClientBase): Promise<void> {
+  await client.query("select postern_private.finish_upgrade()");
+}
+
 /** Brings Postern's own schemas up to date inside the caller's transaction. */
 export async function applyEngine(client: ClientBase, engine: Engine, installed: Installation): Promise<void> {
   const pending = engine.migrations.filter((file) => !(file.name in installed.migrations));
@@ -101,5 +114,6 @@ export async function applyEngine(client: ClientBase, engine: Engine, installed:
   }
   await record(client, "version", packageVersion);
   await record(client, "engine_checksum", engine.checksum);
+  await client.query("select postern_private.begin_upgrade()");
   await client.query("set local search_path to default; set local check_function_bodies to default");
 }

@@ -1,14 +1,10 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import pg from "pg";
-import { SetupError } from "../errors.ts";
+import type pg from "pg";
 
 /** Told what the operator should know of a migrate that goes on. */
 export type OnNotice = (text: string) => void;
 
 const TURN = "hashtextextended('postern migrate', 0)";
-const PATIENCE_MS = 60_000;
-/** Timed out, or chosen to end a deadlock. */
-const LOST_THE_RACE = ["57014", "55P03", "40P01"];
 
 /** Otherwise a killed migrate keeps its locks until its statement ends. Not every platform can do this. */
 export const NOTICE_OWN_DEATH = `
@@ -75,48 +71,4 @@ export async function takeTurnThroughPooler(pool: pg.Pool, onNotice: OnNotice): 
     throw error;
   }
   return async () => void (await holder.query("rollback").finally(() => holder.release(true)));
-}
-
-/** The gate's tables come first: new requests then queue there, holding nothing, while those under way finish. */
-async function listOwnTables(client: pg.ClientBase): Promise<string> {
-  const { rows } = await client.query(`
-    select string_agg(
-      format('%I.%I', n.nspname, c.relname), ', '
-      order by array_position(array['admissions', 'credentials', 'seal_key']::name[], c.relname), c.oid
-    ) as tables
-    from pg_class c
-    join pg_namespace n on n.oid = c.relnamespace
-    where n.nspname in ('postern_private', 'postern_public', 'postern_jobs')
-      and c.relkind in ('r', 'p')
-      and not c.relispartition`);
-  return rows[0].tables;
-}
-
-/**
- * Begins a transaction that holds all of Postern's tables, for an upgrade. Taken one by one as the upgrade went,
- * the locks would deadlock with live requests. Each try gives up before Postgres would look for a deadlock,
- * so a request is never the one that loses.
- */
-export async function beginAlone(client: pg.ClientBase): Promise<void> {
-  const tables = await listOwnTables(client);
-  const deadline = performance.now() + PATIENCE_MS;
-  while (performance.now() < deadline) {
-    try {
-      await client.query(`
-        begin;
-        select set_config('statement_timeout', (setting::integer * 3 / 4)::text, true)
-        from pg_settings
-        where name = 'deadlock_timeout'`);
-      await client.query(`lock table ${tables}`);
-      return void (await client.query("set local statement_timeout = 0"));
-    } catch (error) {
-      if (!(error instanceof pg.DatabaseError && LOST_THE_RACE.includes(error.code ?? ""))) throw error;
-      await client.query("rollback");
-      await sleep(Math.random() * 500);
-    }
-  }
-  throw new SetupError(
-    "The upgrade found Postern's tables in use for a whole minute, and changed nothing. " +
-      "Look in pg_stat_activity for a long transaction, such as a dump, and migrate again when it has ended.",
-  );
 }

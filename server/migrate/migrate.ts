@@ -9,8 +9,17 @@ import { SetupError } from "../errors.ts";
 import { packageRoot } from "../package-info.ts";
 import { applyAppFiles, applySeed } from "./app-files.ts";
 import { type AppMigrationOptions, applyAppMigrations } from "./app-migrations.ts";
-import { applyEngine, type Engine, readEngine, readInstallation, refuseNewerDatabase } from "./engine.ts";
-import { beginAlone, NOTICE_OWN_DEATH, type OnNotice, takeTurn, takeTurnThroughPooler } from "./locks.ts";
+import { type Contention, lockContended, retryWhileBusy } from "./contention.ts";
+import {
+  applyEngine,
+  type Engine,
+  finishUpgrade,
+  loadLocking,
+  readEngine,
+  readInstallation,
+  refuseNewerDatabase,
+} from "./engine.ts";
+import { NOTICE_OWN_DEATH, type OnNotice, takeTurn, takeTurnThroughPooler } from "./locks.ts";
 import { describeDatabaseError, readText } from "./sql-files.ts";
 
 export interface MigrateOptions {
@@ -24,7 +33,6 @@ export interface MigrateOptions {
 
 type Plan = MigrateOptions & Pick<AppMigrationOptions, "url" | "sharesSessions" | "onNotice">;
 
-const DEADLOCK = "40P01";
 /** A new enum value, or a deferred trigger, that a later migration cannot get past without a commit. */
 const NEEDS_COMMIT = ["55P04", "55006"];
 
@@ -52,35 +60,42 @@ async function requireSupportedServer(pool: pg.Pool): Promise<void> {
   }
 }
 
-async function applyAll(client: pg.ClientBase, engine: Engine, options: Plan, stepwise: boolean): Promise<void> {
+async function applyAll(
+  client: pg.ClientBase,
+  engine: Engine,
+  options: Plan & Pick<AppMigrationOptions, "stepwise" | "watch">,
+  contention: Contention,
+): Promise<void> {
   const { appDir, isProduction = false } = options;
   const installed = await readInstallation(client);
   const engineChanged = installed.engine_checksum !== engine.checksum;
-  await (engineChanged && installed.version ? beginAlone(client) : client.query("begin"));
   await client.query(NOTICE_OWN_DEATH);
+  if (engineChanged && installed.version) {
+    await loadLocking(client, engine);
+    await lockContended(client, { ...contention, entangled: [] });
+    await client.query("select postern_private.lock_own_relations()");
+  }
   if (engineChanged) await applyEngine(client, engine, installed);
+  await lockContended(client, contention);
   if (appDir) {
-    const appChanged = await applyAppMigrations(client, installed, { ...options, appDir, isProduction, stepwise });
+    const appChanged = await applyAppMigrations(client, installed, { ...options, appDir, isProduction });
     await applyAppFiles(client, installed, appDir, engineChanged || appChanged);
     if (!isProduction && !options.skipsSeed) await applySeed(client, installed, appDir);
   }
-  // Files may have changed session settings, and behind a pooler the session goes to someone else next.
-  await client.query("set constraints all immediate; reset role; reset all; commit");
+  await finishUpgrade(client);
+  await client.query("set constraints all immediate");
 }
 
-async function applyWithRetries(client: pg.ClientBase, engine: Engine, options: Plan): Promise<void> {
-  let stepwise = false;
-  for (let attempt = 1; ; attempt++) {
-    try {
-      return await applyAll(client, engine, options, stepwise);
-    } catch (error) {
-      // If the connection is what failed, its error says more than the rollback's would.
-      await client.query("rollback").catch(() => Promise.reject(error));
-      const { code = "" } = ((error as Error).cause ?? error) as { code?: string };
-      if (NEEDS_COMMIT.includes(code) && !stepwise) stepwise = true;
-      else if (code !== DEADLOCK || attempt >= 5) throw error;
-    }
-  }
+async function applyWithRetries(pool: pg.Pool, client: pg.ClientBase, engine: Engine, plan: Plan): Promise<void> {
+  const apply = (stepwise: boolean): Promise<void> =>
+    retryWhileBusy(pool, client, plan.onNotice, (contention, watch) =>
+      applyAll(client, engine, { ...plan, stepwise, watch }, contention),
+    );
+
+  await apply(false).catch((error) => {
+    if (!NEEDS_COMMIT.includes((error.cause ?? error).code)) throw error;
+    return apply(true);
+  });
 }
 
 async function install(pool: pg.Pool, client: pg.ClientBase, plan: Plan): Promise<void> {
@@ -88,7 +103,7 @@ async function install(pool: pg.Pool, client: pg.ClientBase, plan: Plan): Promis
   refuseNewerDatabase(engine, await readInstallation(client));
   await client.query(readText(join(packageRoot, "db/roles.sql")));
   await installQueue(pool);
-  await applyWithRetries(client, engine, plan).catch(async (error) => {
+  await applyWithRetries(pool, client, engine, plan).catch(async (error) => {
     // The queue installs itself outside our transaction, so a failed first install removes it by hand.
     const left = await readInstallation(client).catch(() => Promise.reject(error));
     if (!left.version) await client.query("drop schema postern_jobs cascade");

@@ -54,10 +54,11 @@ export function describeDatabaseError(error: pg.DatabaseError): string {
     .join("\n");
 }
 
-/** Names the file, and the line too where Postgres gives a position in `text`. */
-export function failureIn(path: string, error: unknown, text?: string): SetupError {
+/** Names the file, and the line too where Postgres gives a position in `text`, which starts on `firstLine`. */
+export function failureIn(path: string, error: unknown, text?: string, firstLine = 1): SetupError {
   if (!(error instanceof pg.DatabaseError)) return new SetupError(`${path}: ${(error as Error).message}`);
-  const line = text && error.position ? `:${text.slice(0, Number(error.position)).split("\n").length}` : "";
+  const line =
+    text && error.position ? `:${text.slice(0, Number(error.position)).split("\n").length + firstLine - 1}` : "";
   return new SetupError(`${path}${line}: ${describeDatabaseError(error)}`, { cause: error });
 }
 

@@ -48,7 +48,8 @@ test.each(["an install", "an upgrade"])("%s that is killed halfway frees its loc
   );
   const tables = () => db.column("select tablename::text from pg_tables where schemaname = 'public' order by 1");
   const release = await holdTable(db, "public.obstacle");
-  const child = spawn(FROM_SOURCE[0], [FROM_SOURCE[1], "migrate", app], { env: { DATABASE_URL: db.urls.owner } });
+  const env = { DATABASE_URL: db.urls.owner, PGOPTIONS: "-c postern.lock_wait=1min" };
+  const child = spawn(FROM_SOURCE[0], [FROM_SOURCE[1], "migrate", app], { env });
   onTestFinished(() => child.kill("SIGKILL"));
   await expect.poll(() => countWaiting(db)).toBe(1);
 

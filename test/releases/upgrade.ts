@@ -19,6 +19,10 @@ import { graphqlVerdicts, sqlVerdicts } from "./verdicts.ts";
 const EMPTY_PATHS = `
   select oid::regprocedure::text as name from pg_proc where prosecdef and 'search_path=""' = any (proconfig)`;
 
+const COMPILED = `
+  select oid::text from pg_policy union all select sql from postern.rules()
+  union all select check_sql from postern_private.protected_functions order by 1`;
+
 async function withPool(env, work) {
   const database = await openDatabase(readConfig(env));
   return work(database.pool).finally(database.close);
@@ -80,7 +84,8 @@ export function testUpgrade({ release, storage, appDir, restore }) {
   });
 
   test("no definer function searches the temporary schema first, and no rule has drifted", async () => {
-    const findings = "select id, object from postern.lint() where id in ('rule_drift', 'unpinned_search_path')";
+    const findings =
+      "select id, object from postern.lint() where id in ('rule_drift', 'rule_not_upgraded', 'unpinned_search_path')";
 
     expect((await pool.query(EMPTY_PATHS)).rows).toEqual([]);
     expect((await pool.query(findings)).rows).toEqual([]);
@@ -91,14 +96,14 @@ export function testUpgrade({ release, storage, appDir, restore }) {
     expect(await graphqlVerdicts(server, release.appDir, recorded.callers)).toEqual(verdicts.graphql);
   });
 
-  // Without the app's files, the stored rules keep the policies that the release compiled until something asks for new ones.
-  if (!appDir) {
-    test("they give the same once they are compiled again", async () => {
-      await pool.query("select postern.refresh_rules()");
+  test("every rule has been compiled anew, so compiling again changes nothing", async () => {
+    const compiled = async () => (await pool.query(COMPILED)).rows;
+    const afterUpgrade = await compiled();
 
-      expect(await sqlVerdicts(pool, release.appDir, recorded.callers)).toEqual(verdicts.sql);
-    });
-  }
+    await pool.query("select postern.refresh_rules()");
+
+    expect(await compiled()).toEqual(afterUpgrade);
+  });
 
   describe("its credentials", () => {
     test("a cookie, an access token, a refresh token and an API key let their holders in", async () => {

@@ -21,7 +21,12 @@ begin
 
   -- Whoever signs up or joins meanwhile would be missed by both sides.
   if earlier.kind is null then
-    lock table postern_public.principals, postern_public.organizations, postern_public.memberships in share row exclusive mode;
+    perform postern_private.lock_relations(
+      '{postern_public.principals, postern_public.organizations, postern_public.memberships}'::regclass[] || adoption.table_id,
+      'share row exclusive'
+    );
+  elsif exists (select from postern_private.missing_triggers(adoption)) then
+    perform postern_private.lock_relations(array[adoption.table_id], 'share row exclusive');
   end if;
 
   for missing in select * from postern_private.missing_triggers(adoption) loop

@@ -125,9 +125,11 @@ create or replace function postern.on(event text, function text) returns void
 language plpgsql as $$
 declare
   hook postern_private.hooks;
+  is_new boolean;
 begin
   hook.event := postern_private.require_event(event);
   hook.signature := postern_private.require_hook('function', function);
+  is_new := not exists (select from postern_private.hooks h where (h.event, h.signature) = (hook.event, hook.signature));
 
   insert into postern_private.hooks (event, signature, search_path, is_from_files)
   values (hook.event, hook.signature, postern_private.app_search_path(), postern_private.is_applying_files())
@@ -135,7 +137,7 @@ begin
   set search_path = excluded.search_path, is_from_files = excluded.is_from_files;
 
   perform postern_private.audit('hook.added', hook.signature, after => jsonb_build_object('event', hook.event), organization_id => null)
-  where not postern_private.is_applying_files();
+  where is_new and not postern_private.is_applying_files();
 end $$;
 
 comment on function postern.on is
@@ -155,7 +157,8 @@ begin
   if not found then
     perform postern_private.fail('not_found', format('%s is no hook on %s.', function, event));
   end if;
-  perform postern_private.audit('hook.removed', hook.signature, before => jsonb_build_object('event', hook.event), organization_id => null);
+  perform postern_private.audit('hook.removed', hook.signature, before => jsonb_build_object('event', hook.event), organization_id => null)
+  where not postern_private.is_applying_files();
 end $$;
 
 comment on function postern.off is 'Undoes postern.on.';

@@ -191,6 +191,8 @@ declare
   parent regclass;
 begin
   for child, parent in select * from postern_private.audit_copies_to_mend() loop
+    perform postern_private.lock_relations(array[child], case when parent is null then 'access exclusive' else 'share row exclusive' end);
+
     if parent is null then
       execute format('drop trigger postern_audit_parent on %s', child);
     else
@@ -202,6 +204,8 @@ end $$;
 create or replace function postern.audit_table(table_name regclass, redact text[] default '{}', tenant_column text default null)
 returns void
 language plpgsql set search_path = pg_catalog, pg_temp as $$
+declare
+  arguments text[] := coalesce(tenant_column, '') || redact;
 begin
   if not exists (
     select from pg_class c
@@ -214,7 +218,19 @@ begin
   end if;
   perform postern_private.require_column(table_name, name) from unnest(redact) as name;
 
-  perform postern_private.create_audit_trigger(table_name, 'postern_audit', coalesce(tenant_column, '') || redact);
+  -- An app's files say this at every migrate, which must not hold up the table's writers.
+  if postern_private.audit_arguments(table_name) = arguments
+    and not exists (select from postern_private.unguarded_descendants(table_name))
+    and 2 = (
+      select count(*) from pg_trigger t
+      where t.tgrelid = table_name and t.tgname in ('postern_audit', 'postern_audit_truncation') and t.tgenabled = 'O'
+    )
+  then
+    return;
+  end if;
+
+  perform postern_private.lock_relations(array[table_name], 'share row exclusive');
+  perform postern_private.create_audit_trigger(table_name, 'postern_audit', arguments);
   perform postern_private.audit_children();
   execute format(
     'create or replace trigger postern_audit_truncation after truncate on %s
@@ -230,6 +246,7 @@ create or replace function postern.unaudit_table(table_name regclass) returns vo
 language plpgsql set search_path = pg_catalog, pg_temp as $$
 begin
   if exists (select from pg_trigger t where t.tgrelid = table_name and t.tgname = 'postern_audit') then
+    perform postern_private.lock_relations(array[table_name]);
     execute format('drop trigger postern_audit on %1$s; drop trigger postern_audit_truncation on %1$s', table_name);
     perform postern_private.audit_children();
     perform postern_private.audit('audit_log.table_unaudited', table_name, organization_id => null);

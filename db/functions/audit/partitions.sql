@@ -10,6 +10,9 @@ begin
     return;
   end if;
 
+  -- A vacuum of the default partition is waited for first, while nobody queues behind this.
+  lock table postern_private.audit_log_default in share update exclusive mode;
+
   -- Writers wait, instead of failing against a default partition whose bounds are changing.
   lock table only postern_public.audit_log in access exclusive mode;
   if to_regclass(partition) is not null then

@@ -61,6 +61,9 @@ declare
   object_kind text;
   grantee text;
 begin
+  -- Even on a first install, where the queue's tables are there already for a vacuum to find.
+  perform postern_private.lock_own_relations();
+
   for policy in
     select p.schemaname, p.tablename, p.policyname
     from pg_policies p
@@ -70,17 +73,14 @@ begin
     execute format('drop policy %I on %I.%I', policy.policyname, policy.schemaname, policy.tablename);
   end loop;
 
-  for grantee in
-    select unnest(array['public', 'postern_app', 'postern_gateway', 'postern_worker'])
-    union
-    select postern_private.default_grantees()
-  loop
-    foreach object_kind in array array['tables', 'sequences', 'routines'] loop
-      execute format(
-        'revoke all on all %s in schema postern, postern_public, postern_private, postern_jobs from %s cascade',
-        object_kind, grantee
-      );
-    end loop;
+  foreach object_kind in array array['tables', 'sequences', 'routines'] loop
+    execute format(
+      'revoke all on all %s in schema postern, postern_public, postern_private, postern_jobs from %s cascade',
+      object_kind,
+      array_to_string(
+        '{public, postern_app, postern_gateway, postern_worker}'::text[] || array(select postern_private.default_grantees()), ', '
+      )
+    );
   end loop;
 
   -- Compiled rules keep their own grants, which are of no use to a role that cannot name them.

@@ -9,9 +9,7 @@ $$;
 create or replace function postern_private.begin_file_rules() returns void
 language plpgsql as $$
 begin
-  perform pg_advisory_xact_lock(hashtextextended('postern rules', 0));
   perform set_config('postern.applying_files', 'on', true);
-  perform postern_private.forget_dropped_tables();
 
   delete from postern_private.rules where is_from_files;
   delete from postern_private.hooks where is_from_files;
@@ -27,6 +25,10 @@ begin
   -- A masked view does not follow its table's columns by itself.
   update postern_private.protected_tables set is_stale = true where postern_private.masked_columns(table_id) <> '{}';
   update postern_private.protected_functions set is_in_files = false where is_in_files;
+
+  perform postern_private.lock_relations(array(
+    select t.table_id from postern_private.protected_tables t where postern_private.has_outdated_copies(t.table_id)
+  ));
   perform postern_private.drop_outdated_copies();
 end $$;
 
@@ -34,9 +36,16 @@ create or replace function postern_private.finish_file_rules() returns void
 language plpgsql as $$
 begin
   perform set_config('postern.applying_files', '', true);
-  update postern_private.protected_tables set is_stale = true where postern_private.has_descendants_to_mend(table_id);
-  perform postern_private.install_rules();
-  perform postern_private.install_function_guards();
+  update postern_private.protected_tables
+  set is_stale = true
+  where not is_stale and (postern_private.has_descendants_to_mend(table_id) or postern_private.has_outdated_copies(table_id));
+
+  if postern_private.is_upgrading() then
+    perform postern_private.finish_upgrade(after_files => true);
+  else
+    perform postern_private.install_function_guards();
+    perform postern_private.install_rules();
+  end if;
 end $$;
 
 -- Reads catalogues only, so that a migrate with nothing to do locks none of the app's tables.

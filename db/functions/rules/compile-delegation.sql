@@ -32,7 +32,7 @@ begin
 
   if to_regclass(delegation.view_name) is null then
     perform postern_private.write_delegation(delegation, 'false');
-    update postern_private.protected_tables t set is_stale = true, source_digest = null where t.table_id = delegation.table_id;
+    update postern_private.protected_tables t set is_stale = true where t.table_id = delegation.table_id;
   end if;
   return delegation.view_name;
 end $$;

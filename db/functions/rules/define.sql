@@ -68,7 +68,8 @@ language sql immutable as $$
 $$;
 
 -- Every change starts here. Changes take turns, and the files' first word on a table replaces all its rules.
-create or replace function postern_private.begin_change(table_id regclass) returns void
+-- Returns what finish_change needs to tell what was changed.
+create or replace function postern_private.begin_change(table_id regclass) returns jsonb
 language plpgsql as $$
 begin
   perform pg_advisory_xact_lock(hashtextextended('postern rules', 0));
@@ -81,15 +82,16 @@ begin
   update postern_private.protected_tables t
   set is_stale = true, is_in_files = t.is_in_files or postern_private.is_applying_files()
   where t.table_id = begin_change.table_id;
+  return postern_private.describe_rules(table_id);
 end $$;
 
--- While an app's files run, rules are checked at once but installed together at the end.
-create or replace function postern_private.finish_change(action text, subject text, details jsonb) returns void
+-- While an app's files run, rules are checked at once, but recorded and installed together at the end.
+create or replace function postern_private.finish_change(earlier jsonb, later jsonb) returns void
 language plpgsql as $$
 begin
   if not postern_private.is_applying_files() then
+    perform postern_private.audit_rule_changes(earlier, later);
     perform postern_private.install_rules();
-    perform postern_private.audit(action, subject, after => details, organization_id => null);
   end if;
 end $$;
 
@@ -160,9 +162,9 @@ create or replace function postern_private.add_table_rule(
 ) returns text
 language plpgsql set search_path = pg_catalog, pg_temp as $$
 declare
+  earlier jsonb := postern_private.begin_change(table_id);
   rule postern_private.rules;
 begin
-  perform postern_private.begin_change(table_id);
   rule.table_id := table_id;
   rule.column_name := column_name;
   rule.effect := effect;
@@ -181,7 +183,7 @@ begin
   end if;
 
   name := postern_private.save_rule(rule);
-  perform postern_private.finish_change('rule.defined', table_id::text, jsonb_build_object('name', name));
+  perform postern_private.finish_change(earlier, postern_private.describe_rules(table_id));
   return name;
 end $$;
 
@@ -211,8 +213,9 @@ comment on function postern.deny is 'Refuses the actions unless the rule is fals
 
 create or replace function postern.drop_rule(table_name regclass, name text) returns void
 language plpgsql set search_path = pg_catalog, pg_temp as $$
+declare
+  earlier jsonb := postern_private.begin_change(table_name);
 begin
-  perform postern_private.begin_change(table_name);
   delete from postern_private.rules r where r.table_id = table_name and r.name = drop_rule.name;
 
   if not found then
@@ -222,17 +225,18 @@ begin
       postern_private.suggestion(name, array(select r.name from postern_private.rules r where r.table_id = table_name))
     ));
   end if;
-  perform postern_private.finish_change('rule.dropped', table_name::text, jsonb_build_object('name', name));
+  perform postern_private.finish_change(earlier, postern_private.describe_rules(table_name));
 end $$;
 
 comment on function postern.drop_rule is 'Removes one rule, field rule, default or policy node from a table.';
 
 create or replace function postern.drop_rules(table_name regclass) returns void
 language plpgsql set search_path = pg_catalog, pg_temp as $$
+declare
+  earlier jsonb := postern_private.begin_change(table_name);
 begin
-  perform postern_private.begin_change(table_name);
   delete from postern_private.rules r where r.table_id = table_name;
-  perform postern_private.finish_change('rule.dropped', table_name::text, null);
+  perform postern_private.finish_change(earlier, postern_private.describe_rules(table_name));
 end $$;
 
 comment on function postern.drop_rules is 'Removes all of a table''s rules. It stays protected, so it allows nothing.';
@@ -242,6 +246,8 @@ create or replace function postern.protect(
 )
 returns void
 language plpgsql set search_path = pg_catalog, pg_temp as $$
+declare
+  earlier jsonb;
 begin
   if not postern_private.is_app_table(table_name) then
     perform postern_private.fail_field('table_name', 'must be one of the app''s own tables');
@@ -251,15 +257,16 @@ begin
     perform postern_private.require_tenant_column(table_name, tenant_column);
   end if;
 
+  perform pg_advisory_xact_lock(hashtextextended('postern rules', 0));
+  earlier := postern_private.describe_rules(table_name);
+
   insert into postern_private.protected_tables (table_id, tenant_column, has_global_rows)
   values (table_name, protect.tenant_column, global_rows is true)
   on conflict (table_id) do update set tenant_column = excluded.tenant_column, has_global_rows = excluded.has_global_rows;
 
   perform postern_private.begin_change(table_name);
   perform postern_private.mark_related_stale(table_name);
-  perform postern_private.finish_change(
-    'table.protected', table_name::text, jsonb_build_object('tenant_column', tenant_column, 'global_rows', global_rows)
-  );
+  perform postern_private.finish_change(earlier, postern_private.describe_rules(table_name));
 end $$;
 
 comment on function postern.protect is

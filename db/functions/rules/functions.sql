@@ -141,7 +141,7 @@ begin
   end loop;
 
   update postern_private.protected_functions f
-  set check_sql = (
+  set upgrade_problem = null, check_sql = (
     select format(
       'select postern_private.is_admitted() and (%s) and %s from %s',
       coalesce(string_agg(r.sql, ' or ') filter (where r.effect = 'allow'), 'false'),
@@ -160,17 +160,21 @@ begin
   execute format('grant execute on function %s to postern_app', signature);
 end $$;
 
-create or replace function postern_private.install_function_guards() returns void
+-- One of `may_keep` whose rules no longer fit is left as it is.
+create or replace function postern_private.install_guards(may_keep text[]) returns void
 language plpgsql set search_path = pg_catalog, pg_temp as $$
 declare
   gone text;
+  guarded text;
 begin
   -- A function that came back with other arguments must not come back open.
   for gone in
-    delete from postern_private.protected_functions f
-    where postern_private.signature_id(f.signature) is null
-    returning f.signature
+    select f.signature from postern_private.protected_functions f where postern_private.signature_id(f.signature) is null
   loop
+    perform postern_private.audit_rule_changes(postern_private.describe_rules(only_signature => gone), '[]')
+    where not postern_private.is_applying_files();
+    delete from postern_private.protected_functions f where f.signature = gone;
+
     insert into postern_private.protected_functions (signature)
     select p.oid::regprocedure::text
     from pg_proc p
@@ -178,15 +182,29 @@ begin
     on conflict do nothing;
   end loop;
 
-  perform postern_private.install_function_guard(signature)
-  from unnest(array(select f.signature from postern_private.protected_functions f)) as signature;
+  for guarded in select f.signature from postern_private.protected_functions f loop
+    begin
+      perform postern_private.install_function_guard(guarded);
+    exception when sqlstate 'PT400' or syntax_error_or_access_rule_violation then
+      if guarded <> all (may_keep) then
+        raise;
+      end if;
+      perform postern_private.keep_compiled_function(guarded, regexp_replace(sqlerrm, '^\w+: ', ''));
+    end;
+  end loop;
 end $$;
+
+create or replace function postern_private.install_function_guards() returns void
+language sql as $$
+  select postern_private.install_guards('{}');
+$$;
 
 create or replace function postern_private.add_function_rule(function_id oid, effect text, source text, name text)
 returns text
 language plpgsql set search_path = pg_catalog, pg_temp as $$
 declare
   rule postern_private.rules;
+  earlier jsonb;
 begin
   perform pg_advisory_xact_lock(hashtextextended('postern rules', 0));
   rule.signature := function_id::regprocedure::text;
@@ -200,6 +218,7 @@ begin
     perform postern_private.fail_field('function_name', 'must be one of the app''s own functions');
   end if;
 
+  earlier := postern_private.describe_rules(only_signature => rule.signature);
   insert into postern_private.protected_functions (signature) values (rule.signature) on conflict do nothing;
   update postern_private.protected_functions f
   set is_in_files = true
@@ -210,7 +229,7 @@ begin
 
   name := postern_private.save_rule(rule);
   perform postern_private.install_function_guard(rule.signature);
-  perform postern_private.finish_change('rule.defined', rule.signature, jsonb_build_object('name', name));
+  perform postern_private.finish_change(earlier, postern_private.describe_rules(only_signature => rule.signature));
   return name;
 end $$;
 
@@ -232,14 +251,17 @@ create or replace function postern.drop_function_rule(function_name text, name t
 language plpgsql as $$
 declare
   target text := postern_private.function_signature((postern_private.find_function(function_name)).oid);
+  earlier jsonb;
 begin
+  perform pg_advisory_xact_lock(hashtextextended('postern rules', 0));
+  earlier := postern_private.describe_rules(only_signature => target);
   delete from postern_private.rules r where r.signature = target and r.name = drop_function_rule.name;
   if not found then
     perform postern_private.fail('rule_not_found', format('%s has no rule %s.', target, name));
   end if;
 
   perform postern_private.install_function_guards();
-  perform postern_private.finish_change('rule.dropped', target, jsonb_build_object('name', name));
+  perform postern_private.finish_change(earlier, postern_private.describe_rules(only_signature => target));
 end $$;
 
 comment on function postern.drop_function_rule is 'Removes a function''s rule. With no allow rule left, it refuses every call.';

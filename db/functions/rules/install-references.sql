@@ -130,10 +130,9 @@ end $$;
 create or replace function postern.cross_tenants(table_name regclass, relation text, crosses boolean default true) returns void
 language plpgsql set search_path = pg_catalog, pg_temp as $$
 declare
+  earlier jsonb := postern_private.begin_change(table_name);
   key_names text[];
 begin
-  perform postern_private.begin_change(table_name);
-
   select array_agg(r.names[cardinality(r.names)]) into key_names
   from postern_private.relations(table_name) r
   where not r.is_many and (relation = any (r.names) or array[relation] = r.own_columns);
@@ -153,7 +152,7 @@ begin
   where t.table_id = table_name;
 
   perform postern_private.mark_related_stale(table_name);
-  perform postern_private.finish_change('rule.defined', table_name::text, jsonb_build_object('relation', key_names[1], 'crosses_tenants', crosses));
+  perform postern_private.finish_change(earlier, postern_private.describe_rules(table_name));
 end $$;
 
 comment on function postern.cross_tenants is 'Lets a foreign key point into other tenants, and rules follow it there and back.';

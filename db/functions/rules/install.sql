@@ -17,79 +17,105 @@ exception when sqlstate 'PT400' then
   return null;
 end $$;
 
--- Everything that enforces a table's rules, as Postgres has it now.
+-- Everything that enforces a table's rules, as Postgres has it now. Readers wait while it runs, so its plan is cached.
 create or replace function postern_private.table_digest(table_id regclass) returns text
-language sql stable set search_path = pg_catalog, pg_temp set timezone = 'UTC' set datestyle = 'ISO'
+language plpgsql stable set search_path = pg_catalog, pg_temp set timezone = 'UTC' set datestyle = 'ISO'
 set intervalstyle = 'postgres' set standard_conforming_strings = on set quote_all_identifiers = off as $$
-  select md5(string_agg(part, ' ' order by part collate "C"))
-  from (
-    select concat(
-      p.polname, p.polcmd, p.polpermissive, p.polroles::regrole[],
-      pg_get_expr(p.polqual, p.polrelid), pg_get_expr(p.polwithcheck, p.polrelid)
-    )
-    from pg_policy p
-    where p.polrelid = table_id and postern_private.is_compiled_policy(p.polname)
-    union all
-    select concat(t.tgname, t.tgenabled, coalesce(pg_get_function_sqlbody(f.oid), f.prosrc))
-    from pg_trigger t
-    join pg_proc called on called.oid = t.tgfoid
-    join pg_proc f on f.proname = called.proname and f.pronamespace = called.pronamespace
-    where t.tgrelid = table_id and postern_private.is_compiled_trigger(t.tgname)
-    union all
-    select concat(k.name, k.condeferrable, k.condeferred) from postern_private.checked_keys(table_id) k
-    union all
-    select 'forced' from pg_class c where c.oid = table_id and c.relforcerowsecurity
-    union all
-    select pg_get_viewdef(postern_private.masked_views(table_id))
-    union all
-    -- The columns in which the table and its masked view have come to differ.
-    select a.attname::text
-    from postern_private.masked_views(table_id) as view_id
-    join pg_attribute a on a.attrelid in (table_id, view_id) and a.attnum > 0 and not a.attisdropped
-    group by a.attname, a.atttypid, a.atttypmod, a.attcollation
-    having count(*) = 1
-    union all
-    select name
-    from unnest(postern_private.masked_columns(table_id)) as name
-    where case
-      when postern_private.column_type(table_id, name) is null then true
-      else has_column_privilege('postern_app', table_id, name, 'select')
-    end
-  ) as parts (part);
-$$;
+begin
+  return (
+    select md5(string_agg(part, ' ' order by part collate "C"))
+    from (
+      select concat(
+        p.polname, p.polcmd, p.polpermissive, p.polroles::regrole[],
+        pg_get_expr(p.polqual, p.polrelid), pg_get_expr(p.polwithcheck, p.polrelid)
+      )
+      from pg_policy p
+      where p.polrelid = table_id and postern_private.is_compiled_policy(p.polname)
+      union all
+      select concat(pg_get_triggerdef(t.oid), t.tgenabled, coalesce(pg_get_function_sqlbody(f.oid), f.prosrc))
+      from pg_trigger t
+      join pg_proc called on called.oid = t.tgfoid
+      join pg_proc f on f.proname = called.proname and f.pronamespace = called.pronamespace
+      where t.tgrelid = table_id and postern_private.is_compiled_trigger(t.tgname)
+      union all
+      select concat(k.name, k.condeferrable, k.condeferred) from postern_private.checked_keys(table_id) k
+      union all
+      select 'forced' from pg_class c where c.oid = table_id and c.relforcerowsecurity
+      union all
+      select pg_get_viewdef(postern_private.masked_views(table_id))
+      union all
+      select 'view altered'
+      from postern_private.masked_views(table_id) as view_id
+      join pg_class v on v.oid = view_id
+      where v.reloptions is distinct from '{security_invoker=true}' or not has_table_privilege('postern_app', v.oid, 'select')
+      union all
+      -- The columns in which the table and its masked view have come to differ.
+      select a.attname::text
+      from postern_private.masked_views(table_id) as view_id
+      join pg_attribute a on a.attrelid in (table_id, view_id) and a.attnum > 0 and not a.attisdropped
+      group by a.attname, a.atttypid, a.atttypmod, a.attcollation
+      having count(*) = 1
+      union all
+      select name
+      from unnest(postern_private.masked_columns(table_id)) as name
+      where case
+        when postern_private.column_type(table_id, name) is null then true
+        else has_column_privilege('postern_app', table_id, name, 'select')
+      end
+    ) as parts (part)
+  );
+end $$;
+
+-- Whether a rule ends up in policies alone, and in no trigger, default or view of its table.
+create or replace function postern_private.is_policy_rule(rule postern_private.rules) returns boolean
+language sql immutable
+return rule.column_name is null and 'post-update' <> all (rule.actions);
 
 -- Everything that decides what a table's compiled rules install, Postern's own code included.
+-- It has two words: the second for the rules that are policies alone, and the first for the rest.
 create or replace function postern_private.source_digest(protected postern_private.protected_tables) returns text
-language sql stable as $$
-  select md5(jsonb_build_array(
-    (select i.value from postern_private.installation i where i.name = 'engine_checksum'),
+language plpgsql stable as $$
+declare
+  policy_rules jsonb;
+  other_rules jsonb;
+begin
+  select jsonb_agg(compiled order by r.id) filter (where postern_private.is_policy_rule(r)),
+    jsonb_agg(compiled order by r.id) filter (where not postern_private.is_policy_rule(r))
+  into policy_rules, other_rules
+  from postern_private.rules r, jsonb_build_array(r.name, r.effect, r.actions, r.column_name, r.sql) as compiled
+  where r.table_id = protected.table_id;
+
+  return md5(jsonb_build_array(
+    (select i.value from postern_private.installation i where i.name = 'installer_digest'),
     protected.table_id,
     protected.tenant_column,
     protected.has_global_rows,
     postern_private.primary_key(protected.table_id),
+    postern_private.splits_read(protected.table_id),
+    postern_private.tenant_sql(protected, 'list', false),
     array(select postern_private.reference_check_body(k) from postern_private.checked_keys(protected.table_id) k),
-    postern_private.handwritten_digest(protected.table_id, 'postern_app'),
+    array(select a.columns -> 'key' from postern_private.adoptions a where a.table_id = protected.table_id order by a.kind),
     array(
-      select concat_ws(' ', name, postern_private.column_default(protected.table_id, name))
-      from unnest(postern_private.column_names(protected.table_id)) as name
+      select concat_ws(' ', a.attname, format_type(a.atttypid, a.atttypmod), a.attgenerated, pg_get_expr(d.adbin, d.adrelid))
+      from pg_attribute a
+      left join pg_attrdef d on (d.adrelid, d.adnum) = (a.attrelid, a.attnum)
+      where a.attrelid = protected.table_id and a.attnum > 0 and not a.attisdropped
+      order by a.attnum
     ),
-    array(
-      select jsonb_build_array(r.name, r.effect, r.actions, r.column_name, r.sql)
-      from postern_private.rules r
-      where r.table_id = protected.table_id
-      order by r.id
-    )
-  )::text);
-$$;
+    other_rules
+  )::text) || ' ' || md5(concat(policy_rules, postern_private.handwritten_digest(protected.table_id, 'postern_app')));
+end $$;
 
-create or replace function postern_private.install_table(protected postern_private.protected_tables) returns void
+-- Brings the stored SQL of a table's rules up to date. It takes no lock that a reader or a writer would notice.
+create or replace function postern_private.compile_table(table_id regclass) returns void
 language plpgsql as $$
 declare
+  protected postern_private.protected_tables;
   rule postern_private.rules;
 begin
   update postern_private.protected_tables t
-  set is_stale = false, alias = postern_private.table_name(t.table_id)
-  where t.table_id = protected.table_id
+  set is_stale = false, alias = postern_private.table_name(t.table_id), upgrade_problem = null
+  where t.table_id = compile_table.table_id
   returning * into protected;
 
   if protected.tenant_column is not null and postern_private.column_type(protected.table_id, protected.tenant_column) is null then
@@ -102,33 +128,84 @@ begin
     rule := postern_private.recompile(rule, true);
     update postern_private.rules r set sql = rule.sql, delegations = rule.delegations where r.id = rule.id;
   end loop;
+end $$;
 
-  perform postern_private.install_grants(protected.table_id);
+-- 'nothing', 'policies' or 'all'.
+create or replace function postern_private.outdated_part(protected postern_private.protected_tables, source_digest text)
+returns text
+language plpgsql stable as $$
+begin
+  if split_part(protected.source_digest, ' ', 1) is distinct from split_part(source_digest, ' ', 1)
+    or protected.installed_digest is distinct from postern_private.table_digest(protected.table_id)
+    or not postern_private.has_row_security(protected.table_id)
+    or postern_private.has_descendants_to_mend(protected.table_id)
+  then
+    return 'all';
+  end if;
+  return case when protected.source_digest = source_digest then 'nothing' else 'policies' end;
+end $$;
 
-  -- The rest locks the table against all use, so it is skipped when it would change nothing.
-  if exists (
-    select from postern_private.protected_tables t
-    where t.table_id = protected.table_id
-      and t.source_digest = postern_private.source_digest(t)
-      and t.installed_digest = postern_private.table_digest(t.table_id)
-      and not postern_private.has_descendants_to_mend(t.table_id)
-  ) then
-    return;
+-- All that needs the table's exclusive lock, which the caller holds on it and its descendants.
+-- It runs only for what outdated_part finds, so whatever it reads must be in one of the digests.
+create or replace function postern_private.install_table(
+  protected postern_private.protected_tables, outdated_part text, new_digest text
+) returns void
+language plpgsql as $$
+begin
+  perform postern_private.install_policies(protected);
+
+  if outdated_part = 'all' then
+    perform postern_private.install_grants(protected.table_id);
+    perform postern_private.enable_row_security(protected.table_id);
+    perform postern_private.install_triggers(protected);
+    perform postern_private.install_masked_view(protected);
+    perform postern_private.install_lookup(protected.table_id);
+    -- The columns' defaults are among its sources, and have just been set.
+    new_digest := postern_private.source_digest(protected);
   end if;
 
-  perform postern_private.install_policies(protected);
-  perform postern_private.install_triggers(protected);
-  perform postern_private.install_masked_view(protected);
-  perform postern_private.install_lookup(protected.table_id);
-
-  perform postern_private.write_delegation(d, postern_private.action_sql(protected, d.action))
-  from postern_private.delegations d
-  where d.table_id = protected.table_id and d.columns <@ postern_private.column_names(d.table_id);
-
   update postern_private.protected_tables t
-  set source_digest = postern_private.source_digest(t), installed_digest = postern_private.table_digest(t.table_id)
+  set source_digest = new_digest, installed_digest = postern_private.table_digest(t.table_id)
   where t.table_id = protected.table_id;
 end $$;
+
+create or replace function postern_private.delegated_sql(delegation postern_private.delegations) returns text
+language sql stable as $$
+  select postern_private.action_sql(t, delegation.action)
+  from postern_private.protected_tables t
+  where t.table_id = delegation.table_id;
+$$;
+
+create or replace function postern_private.delegation_digest(delegation postern_private.delegations) returns text
+language sql stable as $$
+  select md5(concat(
+    pg_get_functiondef('postern_private.write_delegation'::regproc),
+    postern_private.delegated_sql(delegation),
+    pg_get_viewdef(to_regclass(delegation.view_name))
+  ));
+$$;
+
+create or replace function postern_private.outdated_delegations(tables regclass[]) returns setof postern_private.delegations
+language sql stable as $$
+  select d.*
+  from postern_private.delegations d
+  where case when d.table_id = any (tables) and d.columns <@ postern_private.column_names(d.table_id) then
+    d.digest is distinct from postern_private.delegation_digest(d)
+  end;
+$$;
+
+create or replace function postern_private.install_delegation(delegation postern_private.delegations) returns void
+language sql as $$
+  select postern_private.write_delegation(delegation, postern_private.delegated_sql(delegation));
+
+  update postern_private.delegations d set digest = postern_private.delegation_digest(d) where d.view_name = delegation.view_name;
+$$;
+
+-- In the order in which a reader locks them.
+create or replace function postern_private.with_masked_views(tables regclass[]) returns regclass[]
+language sql stable as $$
+  select array(select postern_private.masked_views(table_id) from unnest(tables) as table_id) || tables;
+$$;
 
 -- Drops what no rule needs any more. Dropping a view may free those that it read.
 create or replace function postern_private.drop_unused_objects() returns void
@@ -167,62 +244,122 @@ begin
 end $$;
 
 create or replace function postern_private.forget_dropped_tables() returns void
-language sql as $$
-  delete from postern_private.protected_tables t where not exists (select from pg_class c where c.oid = t.table_id);
-$$;
+language plpgsql as $$
+declare
+  gone postern_private.protected_tables;
+begin
+  for gone in
+    select * from postern_private.protected_tables t where not exists (select from pg_class c where c.oid = t.table_id)
+  loop
+    -- Its alias is all that is left of its name.
+    perform postern_private.audit_rule_changes(jsonb_agg(item || jsonb_build_object('subject', gone.alias)), '[]')
+    from jsonb_array_elements(postern_private.describe_rules(gone.table_id)) as item
+    where not postern_private.is_applying_files();
 
-create or replace function postern_private.install_rules() returns void
+    delete from postern_private.protected_tables t where t.table_id = gone.table_id;
+  end loop;
+end $$;
+
+-- Returns the tables that it compiled. One of `may_keep` whose rules no longer fit is left as it is.
+create or replace function postern_private.compile_stale_tables(may_keep regclass[]) returns regclass[]
+language plpgsql as $$
+declare
+  next_id regclass;
+  compiled regclass[] := '{}';
+  kept regclass[] := '{}';
+begin
+  -- Compiling one table can make another stale, by delegating to it. Midway through an app's files, a table that they
+  -- have not come to has lost its rules, and must not be installed like that.
+  loop
+    select t.table_id into next_id
+    from postern_private.protected_tables t
+    where t.is_stale and t.table_id <> all (kept) and (
+      t.is_in_files or not postern_private.is_applying_files()
+      or exists (select from postern_private.rules r where r.table_id = t.table_id)
+    )
+    order by t.table_id
+    limit 1;
+    exit when not found;
+
+    begin
+      perform postern_private.compile_table(next_id);
+      compiled := array_remove(compiled, next_id) || next_id;
+    exception when sqlstate 'PT400' or syntax_error_or_access_rule_violation then
+      if next_id <> all (may_keep) then
+        raise;
+      end if;
+      perform postern_private.keep_compiled_table(next_id, regexp_replace(sqlerrm, '^\w+: ', ''));
+      kept := kept || next_id;
+    end;
+  end loop;
+
+  -- A later table may have made one of them stale again, and then it would fail every change to any table.
+  update postern_private.protected_tables t set is_stale = postern_private.is_suspended(t.table_id) where t.table_id = any (kept);
+  return compiled;
+end $$;
+
+-- Compiling comes first and locking last, so that the tables that change are held briefly, and the others not at all.
+create or replace function postern_private.install_stale_tables(may_keep regclass[]) returns void
 language plpgsql set search_path = pg_catalog, pg_temp set client_min_messages = warning as $$
 declare
+  own_timeout text := current_setting('lock_timeout');
+  compiled regclass[];
+  changed regclass[];
+  parts text[];
+  digests text[];
+  delegations postern_private.delegations[];
   protected postern_private.protected_tables;
 begin
   perform postern_private.forget_dropped_tables();
   perform postern_private.audit_children();
+  compiled := postern_private.compile_stale_tables(may_keep);
+  delegations := array(select d from postern_private.outdated_delegations(compiled) d);
 
-  -- Installing one table can make another stale, by delegating to it.
-  loop
-    select * into protected from postern_private.protected_tables t where t.is_stale order by t.table_id limit 1;
-    exit when not found;
-    perform postern_private.install_table(protected);
+  select coalesce(array_agg(t.table_id), '{}'), array_agg(part), array_agg(digest)
+  into changed, parts, digests
+  from (select * from postern_private.protected_tables t where t.table_id = any (compiled) order by t.table_id) as t,
+    postern_private.source_digest(t::postern_private.protected_tables) as digest,
+    postern_private.outdated_part(t::postern_private.protected_tables, digest) as part
+  where part <> 'nothing';
+
+  perform postern_private.install_grants(table_id)
+  from unnest(compiled) as table_id
+  where parts[array_position(changed, table_id)] is distinct from 'all';
+  perform postern_private.lock_relations(
+    array(select to_regclass(d.view_name) from unnest(delegations) d) || postern_private.with_masked_views(changed)
+  );
+
+  -- Readers are waiting now, so nothing else may be waited for long.
+  perform postern_private.limit_lock_wait(postern_private.lock_wait());
+  for place in 1 .. cardinality(changed) loop
+    protected := postern_private.require_protected(changed[place]);
+    begin
+      perform postern_private.install_table(protected, parts[place], digests[place]);
+    exception when sqlstate 'PT400' or syntax_error_or_access_rule_violation or dependent_objects_still_exist then
+      if protected.table_id <> all (may_keep) then
+        raise;
+      end if;
+      perform postern_private.keep_compiled_table(protected.table_id, sqlerrm || '.');
+    end;
   end loop;
 
+  perform postern_private.install_delegation(d) from unnest(delegations) d;
   perform postern_private.drop_unused_objects();
+  perform set_config('lock_timeout', own_timeout, true);
 end $$;
+
+create or replace function postern_private.install_rules() returns void
+language sql as $$
+  select postern_private.install_stale_tables('{}');
+$$;
 
 create or replace function postern.refresh_rules() returns void
 language plpgsql set search_path = pg_catalog, pg_temp as $$
 begin
   perform pg_advisory_xact_lock(hashtextextended('postern rules', 0));
-  update postern_private.protected_tables set is_stale = true, source_digest = null;
+  update postern_private.protected_tables set is_stale = true;
   perform postern_private.install_rules();
   perform postern_private.install_function_guards();
 end $$;
 
 comment on function postern.refresh_rules is 'Compiles every rule again, which ends a suspension and undoes drift.';
-
-create or replace function postern.suspend_rules() returns void
-language plpgsql set search_path = pg_catalog, pg_temp as $$
-declare
-  protected postern_private.protected_tables;
-begin
-  perform pg_advisory_xact_lock(hashtextextended('postern rules', 0));
-  perform postern_private.forget_dropped_tables();
-  update postern_private.rules set sql = null where table_id is not null;
-
-  for protected in update postern_private.protected_tables set is_stale = true, source_digest = null returning * loop
-    perform postern_private.drop_policies(protected.table_id);
-    perform postern_private.create_policy(protected.table_id, 'scope', 'restrictive', 'all', 'false');
-    perform postern_private.drop_triggers(protected);
-
-    -- One that the app has built on stays, or no other table could be altered either. It shows no rows meanwhile.
-    begin
-      perform postern_private.drop_masked_view(protected.table_id);
-    exception when dependent_objects_still_exist then
-      null;
-    end;
-  end loop;
-  perform postern_private.drop_unused_objects();
-end $$;
-
-comment on function postern.suspend_rules is
-  'Closes every protected table and frees the columns that rules use, to be altered before postern.refresh_rules.';
