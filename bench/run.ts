@@ -3,6 +3,7 @@ import { compare } from "./comparison.ts";
 import { type Figure, HEADING, tableRow } from "./report.ts";
 import { adoption } from "./sections/adoption.ts";
 import { backend } from "./sections/backend.ts";
+import { busy } from "./sections/busy.ts";
 import { content } from "./sections/content.ts";
 import { gate } from "./sections/gate.ts";
 import { graphql, rest } from "./sections/http.ts";
@@ -28,6 +29,7 @@ const BY_DEFAULT: Record<string, Section> = {
   memory,
   "start-up": startUp,
   adoption,
+  busy,
 };
 const SECTIONS: Record<string, Section> = { ...BY_DEFAULT, soak, tenfold };
 
