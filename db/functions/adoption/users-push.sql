@@ -127,7 +127,11 @@ create or replace trigger report_change
 after update on postern_public.principals
 for each row when (
   new.kind = 'human'
-  and (new.display_name, new.language, new.blocked_at) is distinct from (old.display_name, old.language, old.blocked_at)
+  and (
+    new.display_name is distinct from old.display_name
+    or new.language is distinct from old.language
+    or new.blocked_at is distinct from old.blocked_at
+  )
 )
 execute function postern_private.report_user_change();
 
