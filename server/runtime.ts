@@ -11,6 +11,7 @@ import { type Keyring, loadKeyring } from "./keyring.ts";
 import type { Log } from "./log.ts";
 import { requireMigrated } from "./migrate/engine.ts";
 import { findAppDir, migrate } from "./migrate/migrate.ts";
+import { reportLintErrors } from "./operations/lint.ts";
 import { type Metrics, startMetrics } from "./operations/metrics.ts";
 import { createSigner } from "./sessions/signer.ts";
 
@@ -99,6 +100,7 @@ export async function startRuntime(
     if (parts.migrate)
       await migrate(pool, { appDir, isProduction, sharesSessions, onNotice: (text) => log.warn(text) });
     else await requireMigrated(pool);
+    if (parts.migrate) await reportLintErrors(pool, (text) => log.warn(text));
 
     const metrics = await startMetrics(config, pool);
     stops.push(() => metrics?.close());

@@ -35,8 +35,8 @@ grant execute on function postern.hidden_fields to postern_app;
 grant execute on function postern.explain, postern.rules, postern.who_can to postern_app;
 grant execute on function postern.protected_tables, postern.readable_rows to postern_app;
 
--- This refuses admins too, unless they are superadmins or admins_may_lint is on.
-grant execute on function postern.lint to postern_app;
+-- These refuse admins too, unless they are superadmins or admins_may_lint is on.
+grant execute on function postern.lint, postern.accepted_findings to postern_app;
 
 grant execute on function postern_public.set_member_claims to postern_app;
 grant execute on function postern_private.table_surfaces to postern_gateway;

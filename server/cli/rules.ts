@@ -1,5 +1,6 @@
 import type { Command } from "commander";
 import { call } from "../database/call.ts";
+import { describeFinding, type Finding } from "../operations/lint.ts";
 import { withDatabase } from "./database.ts";
 import { findOrganization } from "./sql.ts";
 import { formatTable } from "./table.ts";
@@ -10,14 +11,15 @@ interface Options {
   as?: string;
   organization?: string;
   changes?: string;
+  accepted?: boolean;
   json?: boolean;
 }
 
-function select(text: string, values: unknown[] = []): Promise<Row[]> {
+function select<T = Row>(text: string, values: unknown[] = []): Promise<T[]> {
   return withDatabase(async (pool) => (await pool.query(text, values)).rows);
 }
 
-function print(rows: Row[], { json }: Options, asText: (rows: Row[]) => string): void {
+function print<T>(rows: T[], { json }: Options, asText: (rows: T[]) => string): void {
   console.log(json ? JSON.stringify(rows, null, 2) : asText(rows));
 }
 
@@ -71,10 +73,11 @@ async function listRules(table: string | undefined, options: Options): Promise<v
 }
 
 async function lint(options: Options): Promise<void> {
-  const findings = await select("select * from postern.lint() order by level, id, object");
-  const describe = (row: Row): string => `${row.level} ${row.id}: ${row.object}\n  ${row.message}\n  ${row.remedy}`;
-  print(findings, options, (rows) => (rows.length > 0 ? rows.map(describe).join("\n\n") : "No problems found."));
-  if (findings.some((finding) => finding.level === "error")) process.exitCode = 1;
+  const source = options.accepted ? "postern.accepted_findings()" : "postern.lint()";
+  const none = options.accepted ? "No finding is accepted." : "No problems found.";
+  const findings = await select<Finding>(`select * from ${source} order by level, id, object`);
+  print(findings, options, (rows) => (rows.length > 0 ? rows.map(describeFinding).join("\n\n") : none));
+  if (!options.accepted && findings.some((finding) => finding.level === "error")) process.exitCode = 1;
 }
 
 export function addRuleCommands(program: Command): void {
@@ -95,5 +98,7 @@ export function addRuleCommands(program: Command): void {
   aboutCaller("can", "say whether someone may act on a row").action(can);
   aboutRow("who-can", "list the principals who may act on a row").action(whoCan);
   command("rules", "show each rule beside its SQL").argument("[TABLE]", "only this table's rules").action(listRules);
-  command("lint", "find mistakes in rules, policies, views and functions; exits with 1 on errors").action(lint);
+  command("lint", "find mistakes in rules, policies, views and functions; exits with 1 on errors")
+    .option("--accepted", "list the accepted findings instead, with their reasons")
+    .action(lint);
 }

@@ -2,6 +2,7 @@ import { setFlagsFromString } from "node:v8";
 import type { Command } from "commander";
 import { readConfig } from "../config.ts";
 import { openDatabase } from "../database/open.ts";
+import { reportLintErrors } from "../operations/lint.ts";
 import type { Parts } from "../runtime.ts";
 import type { Standalone } from "../standalone.ts";
 
@@ -48,7 +49,9 @@ async function migrateOnly(given: string | undefined): Promise<void> {
   const database = await openDatabase(config);
   const { isProduction, sharesSessions } = config;
   const onNotice = (text: string): void => console.error(`postern: ${text}`);
-  await migrate(database.pool, { appDir, isProduction, sharesSessions, onNotice }).finally(database.close);
+  await migrate(database.pool, { appDir, isProduction, sharesSessions, onNotice })
+    .then(() => reportLintErrors(database.pool, onNotice))
+    .finally(database.close);
   console.log("The database is up to date.");
 }
 

@@ -5,12 +5,15 @@ import { fileDatabase } from "../support/database.ts";
 const db = await fileDatabase();
 const read = (page) => readFileSync(`docs/${page}.md`, "utf8");
 
-test.each(["rules", "rules-beyond-rows", "policy-nodes", "rule-tools"])("the SQL on the page %s runs", async (page) => {
-  const blocks = [...read(page).matchAll(/```sql\n(.*?)```/gs)].map(([, sql]) => sql);
+test.each(["rules", "rules-beyond-rows", "policy-nodes", "rule-tools", "lint"])(
+  "the SQL on the page %s runs",
+  async (page) => {
+    const blocks = [...read(page).matchAll(/```sql\n(.*?)```/gs)].map(([, sql]) => sql);
 
-  expect(blocks).not.toEqual([]);
-  for (const sql of blocks) await expect(db.sql(sql), sql).resolves.toBeDefined();
-});
+    expect(blocks).not.toEqual([]);
+    for (const sql of blocks) await expect(db.sql(sql), sql).resolves.toBeDefined();
+  },
+);
 
 test("every example in the language reference is a rule that Postgres can evaluate", async () => {
   const { owner } = await db.organization();
@@ -31,5 +34,5 @@ test("the pages name every node and every lint check", async () => {
   const checks = await db.column("select substr(viewname, 6) from pg_views where viewname ^@ 'lint_'");
 
   expect(nodes.filter((node) => !read("policy-nodes").includes(node))).toEqual([]);
-  expect(checks.filter((check) => !read("rule-tools").includes(`\`${check}\``))).toEqual([]);
+  expect(checks.filter((check) => !read("lint").includes(`\`${check}\``))).toEqual([]);
 });

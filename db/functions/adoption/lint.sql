@@ -19,6 +19,7 @@ select 'warning' as level, a.table_id::text as object,
   format('Mend the rows that postern.adopt_%s returns.', a.kind) as remedy
 from postern_private.named_problems p
 join postern_private.adoptions a on a.kind = p.kind
+where a.table_id::oid in (select c.oid from pg_class c)
 group by a.kind;
 
 create or replace view postern_private.lint_readable_password as
@@ -27,4 +28,6 @@ select 'error' as level, format('%s.%I', a.table_id, a.columns ->> 'password') a
   format('select postern.deny_field(%L, %L, ''read'', ''true'');', a.table_id, a.columns ->> 'password') as remedy
 from postern_private.adoptions a
 join pg_attribute c on c.attrelid = a.table_id and c.attname = a.columns ->> 'password'
-where has_column_privilege('postern_app', c.attrelid, c.attnum, 'select');
+where a.table_id::oid in (select r.oid from postern_private.caller_relations r) and exists (
+  select from unnest(postern_private.caller_roles()) as role where has_column_privilege(role, c.attrelid, c.attnum, 'select')
+);

@@ -13,6 +13,7 @@ begin
 
   delete from postern_private.rules where is_from_files;
   delete from postern_private.hooks where is_from_files;
+  delete from postern_private.acceptances;
   delete from postern_private.rule_functions f
   where f.is_from_files
     and not exists (
@@ -97,6 +98,8 @@ language sql stable as $$
     select concat_ws(' ', c.child::oid, 'unaudited') from postern_private.audit_copies_to_mend() c
     union all
     select concat_ws(' ', h.event, h.signature) from postern_private.hooks h where h.is_from_files
+    union all
+    select concat_ws(' ', a.id, a.object, a.reason) from postern_private.acceptances a
     union all
     select concat_ws(' ', a.kind, a.table_id::oid, (select count(*) from postern_private.missing_triggers(a)))
     from postern_private.adoptions a

@@ -37,6 +37,50 @@ begin
   return delegation.view_name;
 end $$;
 
+-- The relation of a can(), and the some, every or none that ends it. A relation that has such a name itself comes first.
+create or replace function postern_private.can_target(path jsonb, scope jsonb, out hops jsonb, out quantifier text)
+language plpgsql stable as $$
+begin
+  if jsonb_array_length(path -> 'steps') > 1 and path #>> '{steps,-1,name}' in ('some', 'every', 'none')
+    and not path #> '{steps,-1}' ? 'is_quoted'
+  then
+    begin
+      hops := postern_private.relation_hops(path, scope);
+      return;
+    exception when sqlstate 'PT400' then
+      quantifier := path #>> '{steps,-1,name}';
+      path := path #- '{steps,-1}';
+    end;
+  end if;
+  hops := postern_private.relation_hops(path, scope);
+end $$;
+
+-- Each related row is looked up among those that its table's rules allow, by its primary key.
+create or replace function postern_private.compile_can_every(node jsonb, hops jsonb, action text, scope jsonb)
+returns postern_private.term
+language plpgsql as $$
+declare
+  table_id regclass := hops #>> '{-1,table}';
+  key text[] := postern_private.primary_key(table_id);
+  beyond jsonb := postern_private.scope_beyond(scope, hops, null);
+  term postern_private.term := postern_private.new_condition('true');
+  lookup jsonb;
+begin
+  if key is null then
+    perform postern_private.refuse_rule(node #> '{args,0}', format('can() of every row needs %s to have a primary key', table_id));
+  end if;
+
+  term.delegations := array[postern_private.delegation_view(table_id, action, key)];
+  lookup := postern_private.add_hop('[]', hops -> -1, jsonb_build_object(
+    'table', table_id,
+    'is_many', false,
+    'keys', key,
+    'outer', postern_private.qualified(hops #>> '{-1,alias}', key),
+    'view', term.delegations[1]
+  ), beyond);
+  return postern_private.compile_quantifier('every', hops, postern_private.bring_back(term, lookup, beyond), scope);
+end $$;
+
 create or replace function postern_private.compile_can(node jsonb, arguments postern_private.term[], scope jsonb)
 returns postern_private.term
 language plpgsql as $$
@@ -45,6 +89,7 @@ declare
   action text := coalesce(node #>> '{args,1,value}', node #>> '{args,1,steps,0,name}', '');
   is_by_key boolean := cardinality(arguments) = 1;
   hops jsonb;
+  quantifier text;
   table_id regclass;
   term postern_private.term := postern_private.new_condition('true');
 begin
@@ -59,7 +104,7 @@ begin
   elsif is_by_key then
     table_id := postern_private.find_protected(node #>> '{args,0,value}');
   else
-    hops := postern_private.relation_hops(node #> '{args,0}', scope);
+    select * into hops, quantifier from postern_private.can_target(node #> '{args,0}', scope);
     select t.table_id into table_id
     from postern_private.protected_tables t
     where t.table_id = (hops #>> '{-1,table}')::regclass;
@@ -76,12 +121,15 @@ begin
       ) end,
       (arguments[1]).sql
     )));
+  elsif quantifier = 'every' then
+    return postern_private.compile_can_every(node, hops, replace(action, 'read', 'list'), scope);
   end if;
 
   term.delegations := array[postern_private.delegation_view(
     table_id, replace(action, 'read', 'list'), postern_private.text_array(hops #> '{-1,keys}')
   )];
-  return postern_private.bring_back(term, jsonb_set(hops, '{-1,view}', to_jsonb(term.delegations[1])), scope);
+  term := postern_private.bring_back(term, jsonb_set(hops, '{-1,view}', to_jsonb(term.delegations[1])), scope);
+  return case quantifier when 'none' then postern_private.negate(term) else term end;
 end $$;
 
 create or replace function postern_private.refuse_cycles(rule postern_private.rules) returns void

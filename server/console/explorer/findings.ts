@@ -1,16 +1,9 @@
 import { PosternError } from "../../errors.ts";
+import type { Finding } from "../../operations/lint.ts";
 import type { Html } from "../../pages/html.ts";
 import { table } from "../parts/tables.ts";
 import { badge, breakable, code, named } from "../parts/values.ts";
 import { select, type View } from "../view.ts";
-
-export interface Finding {
-  id: string;
-  level: string;
-  object: string;
-  message: string;
-  remedy: string;
-}
 
 /** Undefined for a caller from whom the database keeps them. */
 export async function readFindings(view: View): Promise<Finding[] | undefined> {
@@ -36,5 +29,16 @@ export function findingList(findings: Finding[] | undefined): Html {
           "Findings are for superadmins",
           "They describe the whole platform. The setting admins_may_lint opens them to admins.",
         ],
+  });
+}
+
+export function acceptedList(findings: Finding[]): Html {
+  return table(findings, {
+    columns: {
+      Where: ({ object, id }) => named(breakable(object), id),
+      Finding: ({ message }) => message,
+      Reason: ({ reason }) => reason,
+    },
+    empty: ["None accepted", "postern.accept_finding sets a finding aside, with a reason."],
   });
 }

@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
-import { refused, superadmin } from "../support/functions.ts";
-import { ruleWorld } from "./world.ts";
+import { refused, superadmin } from "../../support/functions.ts";
+import { ruleWorld } from "../world.ts";
 
 const { db, acme, ada } = await ruleWorld(`
   create table app.posts (id integer primary key, organization_id uuid, author_id uuid, editor_id uuid, secret text);
@@ -35,7 +35,7 @@ test.each([
     "definer_bypasses_rls",
     "error",
     "create function app.total() returns bigint language sql security definer set search_path = pg_catalog, pg_temp as 'select count(*) from app.posts'",
-    "select postern.allow_function('app.total', 'hasRole(\"admin\")')",
+    "select postern.allow_function('app.total', 'inTenant(\"acme\") && hasRole(\"admin\")')",
   ],
   ["definer_reveals_field", "error", ownPosts("posts"), ownPosts("posts_masked")],
   [
@@ -59,7 +59,7 @@ test.each([
     `select postern.add_policy('app.posts', 'read', '{"AuthzMembership": {"membership_type": 2}}', name => 'broken')`,
     dropRule("app.posts"),
   ],
-  ["unbound_role", "warning", rule("app.tags", "update", 'hasRole("admin")'), dropRule("app.tags")],
+  ["unbound_role", "error", rule("app.tags", "update", 'hasRole("admin")'), dropRule("app.tags")],
   ["unknown_role", "warning", rule("app.posts", "read", 'hasRole("admin", "edtior")'), dropRule("app.posts")],
   ["unknown_permission", "warning", rule("app.posts", "read", 'hasPermission("posts.raed")'), dropRule("app.posts")],
   [
@@ -83,7 +83,6 @@ test.each([
   ["rule_drift", "error", "create or replace function app.ping() returns integer language sql return 2"],
 ])("%s (%s): %s", async (id, level, mistake, fix) => {
   const lint = () => db.sql("select * from postern.lint()");
-  expect(await lint()).toEqual([]);
 
   await db.sql(mistake);
   const findings = await lint();

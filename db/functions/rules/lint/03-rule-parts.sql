@@ -1,0 +1,103 @@
+-- Reading a rule's tree.
+
+create or replace function postern_private.rule_excerpt(source text, node jsonb) returns text
+language sql immutable
+return coalesce(
+  node ->> 'leaf',
+  substr(source, (node #>> '{span,0}')::integer, (node #>> '{span,1}')::integer - (node #>> '{span,0}')::integer)
+);
+
+-- The name below auth that a node reads, with one spelling for each thing. Null for any other node.
+create or replace function postern_private.auth_name(node jsonb) returns text
+language sql immutable
+return case
+  when node #>> '{steps,0,name}' is distinct from 'auth' or node #> '{steps,0}' ? 'is_quoted' or node ? 'from' then null
+  when node #> '{steps,1}' ? 'is_quoted' and node #>> '{steps,1,name}' <> 'claims' then 'column ' || (node #>> '{steps,1,name}')
+  when node #>> '{steps,1,name}' = 'organization' and node #>> '{steps,2,name}' = 'slug' then 'slug'
+  when node #>> '{steps,1,name}' = 'organization_id' then 'organization'
+  when node #>> '{steps,1,name}' = 'user_id' then 'id'
+  else coalesce(node #>> '{steps,1,name}', 'id')
+end;
+
+-- Equal for two nodes that say the same in different places.
+create or replace function postern_private.node_meaning(node jsonb) returns text
+language sql immutable
+return case
+  when postern_private.auth_name(node) in ('id', 'organization') then 'auth.' || postern_private.auth_name(node)
+  else regexp_replace(node::text, '"span": \[\d+, \d+\]', '', 'g')
+end;
+
+-- A rule's conditions, parents first, each with the value that it needs for the whole to have the one wanted.
+-- Negations are pushed down, so a part needs all or any of its children, or is a test. A quantifier's one child is in
+-- another scope: "exists" needs a row that meets it, and "always" holds without rows.
+create or replace function postern_private.rule_parts(rule postern_private.rules, wanted boolean)
+returns table (number integer, parent integer, needs text, node jsonb, value boolean, scope jsonb)
+language plpgsql stable as $$
+declare
+  tasks jsonb[] := array[jsonb_build_object('node', rule.tree, 'value', wanted, 'scope', postern_private.rule_scope(rule))];
+  task jsonb;
+  child jsonb;
+  child_task jsonb;
+  op text;
+begin
+  number := 0;
+  while number < cardinality(tasks) loop
+    number := number + 1;
+    task := tasks[number];
+    parent := task -> 'parent';
+    node := task -> 'node';
+    value := task -> 'value';
+    scope := task -> 'scope';
+
+    loop
+      op := node ->> 'op';
+      exit when op <> 'not' and not (op in ('==', '!=') and coalesce(jsonb_typeof(node #> '{args,1,value}'), '') = 'boolean');
+      value := value = (op <> 'not' and (op = '==') = (node #> '{args,1,value}' = 'true'));
+      node := node #> '{args,0}';
+    end loop;
+
+    needs := case
+      when op in ('and', 'or') then case when (op = 'and') = value then 'all' else 'any' end
+      when op in ('some', 'every', 'none') then case when (op = 'some') = value then 'exists' else 'always' end
+    end;
+    child_task := jsonb_build_object('parent', number, 'value', value, 'scope', scope, 'within', needs);
+
+    if needs in ('all', 'any') then
+      -- Brackets inside a part of the same kind change nothing, so their children join that part.
+      if needs = task ->> 'within' then
+        child_task := child_task || jsonb_build_object('parent', parent);
+      end if;
+      for child in select jsonb_array_elements(node -> 'args') loop
+        tasks := tasks || (child_task || jsonb_build_object('node', child));
+      end loop;
+      continue when needs = task ->> 'within';
+    elsif needs is not null then
+      tasks := tasks || (child_task || jsonb_build_object(
+        'node', node #> '{args,1}',
+        'value', value <> (op = 'none'),
+        'scope', postern_private.scope_beyond(scope, postern_private.relation_hops(node #> '{args,0}', scope), node ->> 'variable')
+      ));
+    end if;
+    return next;
+  end loop;
+end $$;
+
+-- The table and the action whose rules a can() asks, and over how many rows.
+create or replace function postern_private.asked_rules(
+  node jsonb, scope jsonb, out table_id regclass, out action text, out quantifier text, out is_many boolean
+)
+language plpgsql stable as $$
+declare
+  target record;
+begin
+  action := replace(coalesce(node #>> '{args,1,value}', node #>> '{args,1,steps,0,name}'), 'read', 'list');
+  if scope ? 'args' then
+    table_id := postern_private.find_protected(node #>> '{args,0,value}');
+    return;
+  end if;
+
+  target := postern_private.can_target(node #> '{args,0}', scope);
+  table_id := coalesce(target.hops #>> '{-1,table}', scope #>> '{this,table}');
+  quantifier := target.quantifier;
+  is_many := target.hops #> '{-1,is_many}';
+end $$;

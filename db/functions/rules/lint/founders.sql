@@ -1,0 +1,313 @@
+-- Anyone may found an organization, act in it, and hand out whatever it has. Where no tenant column confines that, a rule
+-- must tie it: require that the caller acts in an organization which the row, an argument or the rule itself names.
+--
+-- A standing is {ties, loose}. Each loose test is {node, kind}, of the kind rights, slug, or anywhere, which no tie mends.
+
+create or replace function postern_private.standing(ties boolean, node jsonb default null, kind text default 'rights')
+returns jsonb
+language sql immutable
+return jsonb_build_object(
+  'ties', ties, 'loose', case when node is null then '[]' else jsonb_build_array(jsonb_build_object('node', node, 'kind', kind)) end
+);
+
+-- The standing of "the caller acts in one of these", by slug or else by id.
+create or replace function postern_private.naming_standing(node jsonb, named jsonb, is_slug boolean, scope jsonb) returns jsonb
+language plpgsql stable as $$
+declare
+  item jsonb;
+begin
+  for item in select jsonb_array_elements(case named ->> 'op' when 'list' then named -> 'args' else jsonb_build_array(named) end) loop
+    if named is null or item @> '{"value": null}' or item @? 'strict $.**.steps[0] ? (@.name == "auth")' then
+      return postern_private.standing(false, node);
+    elsif is_slug and (case item ->> 'op'
+      when 'literal' then not exists (select from postern_public.organizations o where o.slug = item ->> 'value')
+      when 'path' then scope ? 'args'
+        or (postern_private.walk_path(item, scope, false)).reached ->> 'table' <> 'postern_public.organizations'
+        or item #>> '{steps,-1,name}' <> 'slug'
+      else true
+    end) then
+      return postern_private.standing(false, node, 'slug');
+    end if;
+  end loop;
+  return postern_private.standing(true);
+end $$;
+
+-- Whether a node reads what a founder hands out. With memberships adopted, that includes the role in the caller's row.
+create or replace function postern_private.reads_handouts(node jsonb, rights_functions text[]) returns boolean
+language plpgsql stable as $$
+begin
+  return exists (
+    select from jsonb_path_query(node, 'strict $.** ? (exists (@.op))') as part
+    where part ->> 'op' = 'relates'
+      or (part ->> 'op' = 'call' and part ->> 'name' = any ('{hasRole,hasPermission,inTenant}' || rights_functions))
+      or postern_private.auth_name(part) in ('roles', 'groups', 'permissions', 'claims', 'is_staff', 'slug')
+      or replace(postern_private.auth_name(part), 'column ', '') = (
+        select members.columns ->> 'role'
+        from postern_private.adoptions members
+        join postern_private.adoptions users on users.table_id = members.table_id and users.kind = 'users'
+        where members.kind = 'members'
+      )
+  );
+end $$;
+
+-- Whether a node is the id of the caller's organization, or their row's column for it.
+create or replace function postern_private.is_own_organization(node jsonb) returns boolean
+language plpgsql stable as $$
+declare
+  name text := postern_private.auth_name(node);
+begin
+  return name is not null and (name = 'organization' or exists (
+    select from postern_private.adoptions members
+    join postern_private.adoptions users on users.table_id = members.table_id and users.kind = 'users'
+    where members.kind = 'members' and members.columns ->> 'organization' = replace(name, 'column ', '')
+  ));
+end $$;
+
+create or replace function postern_private.test_standing(
+  node jsonb, value boolean, scope jsonb, tenant_column text, rights_functions text[]
+) returns jsonb
+language plpgsql as $$
+declare
+  op text := case node ->> 'op' when 'call' then (node ->> 'name') || '()' else node ->> 'op' end;
+  one jsonb := node #> '{args,0}';
+  other jsonb := node #> '{args,1}';
+  is_match boolean := value = (op <> '!=');
+  asked record;
+  standing jsonb;
+begin
+  if op = 'contains()' or (op in ('==', '!=') and (
+    one @> '{"op": "literal"}' or postern_private.is_own_organization(other) or postern_private.auth_name(other) = 'slug'
+  )) then
+    select other, one into one, other;
+  end if;
+
+  if op = 'literal' then
+    return postern_private.standing(node -> 'value' <> to_jsonb(value));
+  elsif op = 'peer' then
+    return postern_private.standing(false, node, 'anywhere');
+  elsif op = 'inTenant()' then
+    standing := postern_private.naming_standing(
+      node, one, (postern_private.compile_tree(node, scope)).sql ~ 'caller_organization_(slug|names)', scope
+    );
+  elsif op = 'can()' then
+    asked := postern_private.asked_rules(node, scope);
+    if asked.quantifier = 'every' or not postern_private.is_tied(asked.table_id, asked.action) then
+      return postern_private.standing(false);
+    end if;
+    is_match := value = (asked.quantifier is distinct from 'none');
+    standing := postern_private.standing(true);
+  elsif op = 'memberOf()' and (postern_private.is_own_organization(one) or postern_private.auth_name(one) = 'id') then
+    return postern_private.standing(false, node);
+  elsif op in ('==', '!=', 'in', 'contains()') and postern_private.is_own_organization(one) then
+    standing := postern_private.naming_standing(node, other, false, scope);
+  elsif op in ('==', '!=', 'in', 'contains()') and postern_private.auth_name(one) = 'slug' then
+    standing := postern_private.naming_standing(node, other, true, scope);
+  -- Beside global rows, one that has a tenant has the caller's.
+  elsif op in ('==', '!=') and other @> '{"value": null}' and scope -> 'row' = scope -> 'this' and not one ? 'from'
+    and jsonb_path_query_array(one, '$.steps[*].name') in (
+      jsonb_build_array(tenant_column), jsonb_build_array(regexp_replace(tenant_column, '_id$', ''))
+    )
+  then
+    return postern_private.standing(not is_match);
+  -- A founder can make service accounts, and impersonate members.
+  elsif (postern_private.auth_name(node) = 'is_impersonated' and value)
+    or (
+      op in ('==', '!=', 'in') and postern_private.auth_name(one) = 'kind'
+      and is_match <> (other @? 'strict $.**.value ? (@ == "human")') and (is_match or other ->> 'value' = 'human')
+    )
+    or postern_private.reads_handouts(node, rights_functions)
+  then
+    return postern_private.standing(false, node);
+  else
+    return postern_private.standing(false);
+  end if;
+
+  -- To act anywhere else is open to a founder too.
+  return case when is_match then standing else postern_private.standing(false, node) end;
+end $$;
+
+-- Whether a quantifier looks through the caller's adopted memberships without saying in which organization.
+create or replace function postern_private.is_any_membership(node jsonb, scope jsonb) returns boolean
+language sql stable as $$
+  select exists (
+    select from postern_private.adoptions members
+    where members.kind = 'members'
+      and members.table_id = (postern_private.relation_hops(node #> '{args,0}', scope) #>> '{-1,table}')::regclass
+      and not jsonb_path_exists(
+        node #> '{args,1}',
+        'strict $.**.steps[*] ? (@.name == "this" || @.name == $column || @.name == $relation)',
+        jsonb_build_object(
+          'column', members.columns -> 'organization',
+          'relation', regexp_replace(members.columns ->> 'organization', '(_id|Id|ID)$', '')
+        )
+      )
+  );
+$$;
+
+-- The standing of getting past a rule: an allow that is true, or a deny that is false.
+create or replace function postern_private.rule_standing(rule postern_private.rules, rights_functions text[] default '{}')
+returns jsonb
+language plpgsql as $$
+declare
+  tenant_column text := (select t.tenant_column from postern_private.protected_tables t where t.table_id = rule.table_id);
+  children jsonb := '{}';
+  part record;
+  standing jsonb;
+  below jsonb;
+  ties boolean;
+begin
+  for part in select * from postern_private.rule_parts(rule, rule.effect = 'allow') order by number desc loop
+    below := children -> part.number::text;
+    if part.needs is null then
+      standing := postern_private.test_standing(part.node, part.value, part.scope, tenant_column, rights_functions);
+    elsif part.needs = 'exists' and postern_private.auth_name(part.node #> '{args,0}') is not null
+      and postern_private.is_any_membership(part.node, part.scope)
+    then
+      standing := postern_private.standing(false, part.node, 'anywhere');
+    else
+      ties := case part.needs
+        when 'any' then not below @> '[{"ties": false}]'
+        when 'always' then false
+        else below @> '[{"ties": true}]'
+      end;
+      standing := jsonb_build_object('ties', ties, 'loose', jsonb_path_query_array(
+        below, '$[*].loose[*] ? (@.kind == "anywhere" || $ties == false)', jsonb_build_object('ties', ties)
+      ));
+    end if;
+    children := children || jsonb_build_object(
+      coalesce(part.parent, 0), coalesce(children -> part.parent::text, '[]') || standing
+    );
+  end loop;
+  return standing;
+-- A rule that no longer fits the schema is drift.
+exception when sqlstate 'PT400' then
+  return postern_private.standing(false);
+end $$;
+
+-- Whether only those who act in a named organization get to do this: by the tenant column, by a deny, or by every allow.
+create or replace function postern_private.is_tied(
+  table_id regclass, action text, column_name text default null, signature text default null
+) returns boolean
+language plpgsql as $$
+begin
+  if exists (
+    select from postern_private.protected_tables t
+    where t.table_id = is_tied.table_id and t.tenant_column is not null
+      and not (t.has_global_rows and action in ('list', 'detail'))
+  ) then
+    return true;
+  end if;
+
+  return (
+    select coalesce(bool_or(r.ties) filter (where r.effect = 'deny'), false)
+      or coalesce(bool_and(r.ties) filter (where r.effect = 'allow'), false)
+    from (
+      select r.effect, (postern_private.rule_standing(r) -> 'ties')::boolean
+      from postern_private.rules r
+      where (r.table_id = is_tied.table_id or r.signature = is_tied.signature) and r.effect in ('allow', 'deny')
+        and r.column_name is not distinct from is_tied.column_name and (action = any (r.actions) or r.signature is not null)
+      union all
+      select 'allow', false
+      from pg_policy p
+      where p.polrelid = is_tied.table_id and p.polpermissive and not postern_private.is_compiled_policy(p.polname)
+        and is_tied.column_name is null
+      offset 0
+    ) as r (effect, ties)
+  );
+end $$;
+
+-- The functions that keep to the caller's organization by themselves, or by using only tables with a tenant as the caller.
+create or replace view postern_private.tenant_functions as
+select f.id from postern_private.code_with('organization') f where f.catalogue = 'pg_proc'::regclass
+union
+select u.id
+from postern_private.code_uses u
+join pg_proc p on u.catalogue = 'pg_proc'::regclass and p.oid = u.id and not p.prosecdef
+left join postern_private.protected_tables t on t.table_id = u.used_id
+where u.used_catalogue = 'pg_class'::regclass
+group by u.id
+having bool_and(t.tenant_column is not null);
+
+create or replace function postern_private.loose_tests() returns table (object text, kind text, effect text, excerpt text)
+language plpgsql as $$
+declare
+  confined oid[] := array(select f.id from postern_private.tenant_functions f);
+  rights_functions text[] := array(
+    select f.name
+    from postern_private.rule_functions f
+    where postern_private.signature_id(f.signature) in (
+      select c.id from postern_private.code_with('rights') c where c.catalogue = 'pg_proc'::regclass and c.id <> all (confined)
+    )
+  );
+  rule postern_private.rules;
+  loose jsonb;
+  is_mended boolean;
+begin
+  for rule in
+    select r.*
+    from postern_private.rules r
+    join postern_private.live_rules l using (id)
+    where r.effect in ('allow', 'deny')
+      and (l.tenant_column is null or (l.has_global_rows and r.actions && '{list,detail}'))
+      and (r.signature is null or postern_private.signature_id(r.signature) <> all (confined))
+  loop
+    loose := postern_private.rule_standing(rule, rights_functions) -> 'loose';
+    continue when loose = '[]';
+
+    is_mended := not exists (
+      select from unnest(coalesce(nullif(rule.actions, '{}'), '{call}')) as action
+      where not postern_private.is_tied(rule.table_id, action, rule.column_name, rule.signature)
+        and not (
+          (rule.column_name is not null or action = 'post-update')
+          and postern_private.is_tied(rule.table_id, replace(action, 'post-', ''))
+        )
+    );
+
+    return query
+    select format('%s on %s', rule.name, coalesce(rule.table_id::text, rule.signature)), test ->> 'kind', rule.effect,
+      postern_private.rule_excerpt(rule.source, test -> 'node')
+    from jsonb_array_elements(loose) as test
+    where not is_mended or test ->> 'kind' = 'anywhere';
+  end loop;
+end $$;
+
+create or replace view postern_private.lint_unbound_role as
+select 'error' as level, t.object,
+  format(
+    'Anyone can %s by founding an organization, which decides %s.',
+    case t.effect when 'allow' then 'satisfy it' else 'escape it' end,
+    string_agg(distinct t.excerpt, ' and ')
+  ) as message,
+  case
+    when bool_or(t.kind = 'anywhere') then 'Test the membership in the row''s own organization, or add a tenant column.'
+    else 'Require inTenant(...) of an organization''s id beside that test, or add a tenant column. memberOf is no such tie.'
+  end as remedy
+from postern_private.loose_tests() t
+where t.kind <> 'slug'
+group by t.object, t.effect
+union all
+select 'error', p.object, 'Anyone can satisfy it by founding an organization, where they hold every role and permission.',
+  'Compare a column with postern.organization_id() beside that test.'
+from postern_private.handwritten_policies p, concat(coalesce(p.row_sql, p.result_sql)) as condition
+where case
+  when p.polpermissive and condition ~ '\mpostern\.has_(role|permission)\('
+    and p.table_id not in (select t.table_id from postern_private.protected_tables t where t.tenant_column is not null)
+  then postern_private.reduce_condition(condition, 'stranger', true) <> postern_private.reduce_condition(condition, 'stranger', false)
+    and not postern_private.is_restricted(p.table_id, p.commands)
+end;
+
+create or replace view postern_private.lint_claimable_slug as
+select 'error' as level, t.object,
+  format('%s goes by a slug that no organization need have yet, and anyone may pick.', string_agg(distinct t.excerpt, ' and '))
+    as message,
+  'Compare the organization''s id, or create the organization that the rule names.' as remedy
+from postern_private.loose_tests() t
+where t.kind = 'slug'
+group by t.object;
+
+create or replace view postern_private.lint_unbound_membership as
+select 'error' as level, r.object,
+  'AuthzMembership is met by a membership anywhere, such as in an organization that the caller founds.' as message,
+  'Use AuthzEntityMembership with an entity_field.' as remedy
+from postern_private.live_rules r
+where r.tree @? 'strict $.** ? (@.leaf == "AuthzMembership" && @.kind != "app")';

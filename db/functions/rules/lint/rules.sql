@@ -1,0 +1,62 @@
+-- Rules that name what is not there, leave something unsaid, or are no longer what Postgres enforces.
+
+create or replace view postern_private.lint_unknown_permission as
+select distinct 'warning' as level, r.object,
+  format('Nobody holds the permission %s, which is not defined.', code) as message,
+  format('Correct the rule, or: select postern.define_permission(%L, ''...'');', code) as remedy
+from postern_private.live_rules r,
+  jsonb_array_elements_text(jsonb_path_query_array(
+    r.tree, 'strict $.** ? (@.op == "call" && @.name == "hasPermission").args[*] ? (@.op == "literal").value'
+  )) as code
+where not exists (select from postern_public.permissions p where p.code = code.value);
+
+create or replace view postern_private.lint_unknown_role as
+select distinct 'warning' as level, r.object,
+  format('Nobody holds the role %s, which no organization has.', code) as message,
+  format('Correct the rule, or: select postern.define_role(%L);', code) as remedy
+from postern_private.live_rules r,
+  jsonb_array_elements_text(jsonb_path_query_array(
+    r.tree, 'strict $.** ? (@.op == "call" && @.name == "hasRole").args[*] ? (@.op == "literal").value'
+  )) as code
+where not exists (select from postern_private.role_templates t where t.code = code.value)
+  and not exists (select from postern_public.roles held where held.code = code.value);
+
+create or replace function postern_private.unquantified_cans(rule postern_private.rules) returns setof jsonb
+language plpgsql stable as $$
+begin
+  return query
+  select p.node
+  from postern_private.rule_parts(rule, true) p
+  where case when p.node @> '{"op": "call", "name": "can"}' then (
+    select asked.is_many and asked.quantifier is null from postern_private.asked_rules(p.node, p.scope) as asked
+  ) end;
+-- A rule that no longer fits the schema is drift.
+exception when sqlstate 'PT400' then
+  return;
+end $$;
+
+create or replace view postern_private.lint_can_over_many as
+with asking as materialized (
+  select l.object, r as rule
+  from postern_private.live_rules l
+  join postern_private.rules r using (id)
+  where r.delegations <> '{}'
+)
+select 'warning' as level, a.object,
+  format('%s is true when any one of the related rows allows it.', postern_private.rule_excerpt((a.rule).source, node)) as message,
+  format(
+    'Say which you mean: %1$s.some, %1$s.every or %1$s.none.', postern_private.rule_excerpt((a.rule).source, node #> '{args,0}')
+  ) as remedy
+from asking a, postern_private.unquantified_cans(a.rule) as node;
+
+create or replace view postern_private.lint_rule_drift as
+select 'error' as level, t.table_id::text as object,
+  'What Postgres enforces differs from what the rules compiled to. A policy, trigger, grant or column was changed.' as message,
+  'select postern.refresh_rules();' as remedy
+from postern_private.protected_tables t
+join pg_class c on c.oid = t.table_id
+where t.is_stale or t.installed_digest is distinct from postern_private.table_digest(c.oid)
+union all
+select 'error', f.signature, 'The function was replaced, and its rules no longer guard it.', 'select postern.refresh_rules();'
+from postern_private.protected_functions f
+where not postern_private.is_guarded(f.signature);
