@@ -112,7 +112,9 @@ $$;
 
 create or replace function postern_private.is_compiled_policy(name name) returns boolean
 language sql immutable as $$
-  select name ~ '^postern_(allow_|deny_|scope|forced$|upsert$|visible_|where_readable_)';
+  -- Every update and delete asks this of each policy, and a regular expression costs several times as much.
+  select name in ('postern_forced', 'postern_upsert')
+    or name::text ^@ any ('{postern_allow_,postern_deny_,postern_scope,postern_visible_,postern_where_readable_}');
 $$;
 
 create or replace function postern_private.create_policy(
