@@ -129,6 +129,24 @@ describe("inside", () => {
     ]);
   });
 
+  test("a child's rows are recorded under its parent's name, without a hidden part of their key", async () => {
+    await db.sql(`
+      create table app.cards (id int primary key, organization_id uuid, pin text);
+      create table app.old_cards () inherits (app.cards);
+      select postern.protect('app.cards', 'organization_id'), postern.allow('app.cards', 'all', 'true');
+      select postern.deny_field('app.cards', 'pin', 'read', 'true');
+      alter table app.cards rename pin to code;
+      alter table app.cards drop constraint cards_pkey, add primary key (id, code)`);
+    const { id, owner, enter } = await desk();
+    await db.sql("insert into app.old_cards values (1, $1, '1234')", [id]);
+
+    await (await enter()).sql("delete from app.cards");
+
+    const ids = await owner.column("select entity_id from postern_public.audit_log where action = 'app.cards.deleted'");
+    await db.sql("drop table app.cards cascade");
+    expect(ids).toEqual(["1,[redacted]"]);
+  });
+
   test("each row of a statement is recorded, in a partitioned table too, and none of anyone else's", async () => {
     const { owner, customer, enter } = await desk();
     const inside = await enter();

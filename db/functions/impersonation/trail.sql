@@ -70,6 +70,7 @@ declare
   context jsonb;
   action text;
   key text[];
+  lineage regclass[];
   hidden text[];
 begin
   select t.context into context
@@ -89,7 +90,10 @@ begin
 
   action := postern_private.row_action(tg_relid, tg_op);
   key := postern_private.primary_key(tg_relid);
-  hidden := postern_private.masked_columns(tg_relid);
+  lineage := postern_private.lineage(tg_relid);
+  hidden := postern_private.unlogged_columns(
+    lineage, (postern_private.audit_arguments(postern_private.audited_table(lineage)))[2:]
+  );
 
   perform postern_private.audit_under(context, action, postern_private.row_id(to_jsonb(written.*), key, hidden))
   from written;
