@@ -50,8 +50,8 @@ function randomRules(random, shape, round) {
   // Some write rules repeat the read rule, which spares their policies from asking it again.
   const write = () => random.pick([likely(random), likely(random), read, read.parts?.[0] ?? read]);
   const result = random.pick([
-    compare(field("twice"), ">=", oldField("twice")),
-    compare(field("twice"), "!=", literal(6)),
+    compare(field("twice"), ">", oldField("twice")),
+    compare(field("twice"), "<", literal(4)),
   ]);
 
   return [
@@ -101,7 +101,7 @@ async function build(random, shape, rules) {
 function attempts(random, shape, may) {
   const [row, other] = [randomRow(random), randomRow(random)];
   const changes = Object.fromEntries(
-    [random.pick(["size", "label"]), ...random.some(["part", "part", ...WRITTEN.slice(2)])].map((name) => [
+    [random.pick(["size", "label"]), ...random.some(["part", "part", "part", ...WRITTEN.slice(2)])].map((name) => [
       name,
       other[name],
     ]),
@@ -178,7 +178,7 @@ test.for(SHAPES.filter(({ since }) => since <= major))(
 
     for (let round = 0; round < ROUNDS; round++) {
       const { may, steps } = await build(random, shape, randomRules(random, shape, round));
-      const all = Array.from({ length: 7 }, () => attempts(random, shape, may));
+      const all = Array.from({ length: 10 }, () => attempts(random, shape, may));
 
       // Updates have the most ways to go wrong.
       for (const attempt of all.flatMap((kinds, index) => (index < 2 ? kinds : kinds.slice(0, 1)))) {
