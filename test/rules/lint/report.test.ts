@@ -2,7 +2,7 @@ import { afterAll, expect, test } from "vitest";
 import { migrate } from "../../../server/migrate/migrate.ts";
 import { reportLintErrors } from "../../../server/operations/lint.ts";
 import { temporaryFolder, writeApp } from "../../support/app.ts";
-import { runCommand } from "../../support/command.ts";
+import { runCommand, startCommand } from "../../support/command.ts";
 import { fileDatabase } from "../../support/database.ts";
 import { refused } from "../../support/functions.ts";
 
@@ -32,6 +32,14 @@ test("migrate prints lint's errors, and succeeds", async () => {
     status: 0,
     stderr: expect.stringContaining("lint error rls_off: public.countries\n  Row-level security is off."),
   });
+});
+
+test("start prints them too", async () => {
+  const running = await startCommand(["start", appDir], {
+    env: { DATABASE_URL: db.urls.owner, POSTERN_DATA_DIR: temporaryFolder() },
+  });
+
+  expect(running.output()).toContain("lint error rls_off: public.countries");
 });
 
 test("errors are repeated without touching a table, and found again after a change", async () => {

@@ -8,7 +8,8 @@ const { db, acme, globex, ada, bob, fill, only, idsOf } = await ruleWorld(`
   create table app.reports (
     id integer primary key, project_id integer references app.projects, author_id uuid, team text, tags text[], amount integer,
     organization_id uuid references postern_public.organizations, published boolean, title text not null default '',
-    stage text check (stage in ('draft', 'final')), due timestamptz, data jsonb
+    stage text check (stage in ('draft', 'final')), due timestamptz, data jsonb,
+    reviewer_id uuid references postern_public.principals
   );
   create table app.library (id integer primary key, organization_id uuid, title text);
   create index on app.projects (organization_id);
@@ -76,6 +77,8 @@ describe("what a founder can satisfy", () => {
   test.each([
     allow("'finance' in auth.groups"),
     allow("auth.claims.clearance >= 2"),
+    allow("'finance' in auth['groups']"),
+    allow("reviewer.memberships.some(inTenant(organization_id))"),
     allow("author_id RELATES auth.id VIA 'MANAGES'"),
     allow("memberOf(organization_id) && hasRole('admin')"),
     allow("auth.kind != 'human'"),

@@ -9,10 +9,11 @@ return coalesce(
 
 -- The name below auth that a node reads, with one spelling for each thing. Null for any other node.
 create or replace function postern_private.auth_name(node jsonb) returns text
-language sql immutable
+language sql stable
 return case
   when node #>> '{steps,0,name}' is distinct from 'auth' or node #> '{steps,0}' ? 'is_quoted' or node ? 'from' then null
-  when node #> '{steps,1}' ? 'is_quoted' and node #>> '{steps,1,name}' <> 'claims' then 'column ' || (node #>> '{steps,1,name}')
+  when node #> '{steps,1}' ? 'is_quoted' and postern_private.names_adopted_row(node #> '{steps,1}')
+    then 'column ' || (node #>> '{steps,1,name}')
   when node #>> '{steps,1,name}' = 'organization' and node #>> '{steps,2,name}' = 'slug' then 'slug'
   when node #>> '{steps,1,name}' = 'organization_id' then 'organization'
   when node #>> '{steps,1,name}' = 'user_id' then 'id'
@@ -21,7 +22,7 @@ end;
 
 -- Equal for two nodes that say the same in different places.
 create or replace function postern_private.node_meaning(node jsonb) returns text
-language sql immutable
+language sql stable
 return case
   when postern_private.auth_name(node) in ('id', 'organization') then 'auth.' || postern_private.auth_name(node)
   else regexp_replace(node::text, '"span": \[\d+, \d+\]', '', 'g')

@@ -144,6 +144,20 @@ language sql stable as $$
   );
 $$;
 
+-- Whether a quantifier looks through someone's memberships. A founder can give anyone one, so none of them is a tie.
+create or replace function postern_private.is_over_memberships(node jsonb, scope jsonb) returns boolean
+language sql stable as $$
+  select exists (
+    select
+    from postern_private.relation_hops(node #> '{args,0}', scope) as hops, (
+      select 'postern_public.memberships'::regclass, 'principal_id'
+      union all
+      select a.table_id, a.columns ->> 'user' from postern_private.adoptions a where a.kind = 'members'
+    ) as memberships (table_id, person)
+    where (hops #>> '{-1,table}')::regclass = table_id and hops #> '{-1,keys}' = jsonb_build_array(person)
+  );
+$$;
+
 -- The standing of getting past a rule: an allow that is true, or a deny that is false.
 create or replace function postern_private.rule_standing(rule postern_private.rules, rights_functions text[] default '{}')
 returns jsonb
@@ -164,6 +178,8 @@ begin
       and postern_private.is_any_membership(part.node, part.scope)
     then
       standing := postern_private.standing(false, part.node, 'anywhere');
+    elsif part.needs = 'exists' and below @> '[{"ties": true}]' and postern_private.is_over_memberships(part.node, part.scope) then
+      standing := postern_private.standing(false, part.node);
     else
       ties := case part.needs
         when 'any' then not below @> '[{"ties": false}]'

@@ -3,7 +3,7 @@
 -- What a test needs of a subject, as alternatives: {subject, signs, other}. The subject is below, at or above the other,
 -- or null. A test of two names gives a list for each.
 create or replace function postern_private.test_claims(node jsonb, value boolean) returns setof jsonb
-language plpgsql immutable as $$
+language plpgsql stable as $$
 declare
   op text := node ->> 'op';
   signs text := case op when '==' then '=' when '!=' then '<>' else op end;
