@@ -1,7 +1,7 @@
 -- Anyone may found an organization, act in it, and hand out whatever it has. Where no tenant column confines that, a rule
 -- must tie it: require that the caller acts in an organization which the row, an argument or the rule itself names.
 --
--- A standing is {ties, loose}. Each loose test is {node, kind}, of the kind rights, slug, or anywhere, which no tie mends.
+-- A standing is {ties, loose}. Each loose test is {node, kind}, of the kind rights, slug, imposed, or anywhere, which no tie mends.
 
 create or replace function postern_private.standing(ties boolean, node jsonb default null, kind text default 'rights')
 returns jsonb
@@ -179,7 +179,7 @@ begin
     then
       standing := postern_private.standing(false, part.node, 'anywhere');
     elsif part.needs = 'exists' and below @> '[{"ties": true}]' and postern_private.is_over_memberships(part.node, part.scope) then
-      standing := postern_private.standing(false, part.node);
+      standing := postern_private.standing(false, part.node, 'imposed');
     else
       ties := case part.needs
         when 'any' then not below @> '[{"ties": false}]'
@@ -296,6 +296,7 @@ select 'error' as level, t.object,
   ) as message,
   case
     when bool_or(t.kind = 'anywhere') then 'Test the membership in the row''s own organization, or add a tenant column.'
+    when bool_or(t.kind = 'imposed') then 'A founder can add anyone as a member. Hide what they must not see, and accept this.'
     else 'Require inTenant(...) of an organization''s id beside that test, or add a tenant column. memberOf is no such tie.'
   end as remedy
 from postern_private.loose_tests() t
