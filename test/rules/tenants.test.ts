@@ -165,3 +165,25 @@ test("in never matches a part of a text, and so a deny that uses it blocks", asy
   await db.sql(`select postern.deny('app.wards', 'read', '"banned" in auth.claims.roles')`);
   expect([await readsWith("fine"), await readsWith(["fine"])]).toEqual([[], [2]]);
 });
+
+test.each([
+  ["create", "body != null", true],
+  ["create", "patient.is_vip", true],
+  ["create", "can(patient, 'read') || body == 'x'", true],
+  ["create", "!can(patient, 'read')", true],
+  ["update", "body != null", true],
+  ["create,update", "can(patient, 'read') && body != null", false],
+  ["create", "memberOf(patient.organization_id) || patient.care_team.some(user_id == auth.id)", false],
+  ["read,delete", "body != null", false],
+])(
+  "on a table whose tenant is its parent's, lint takes %s by %j for an open reference: %s",
+  async (actions, rule, isOpen) => {
+    await only("app.notes", ["allow", actions, rule]);
+
+    const objects = await db.column(
+      "select object from postern.lint() where id = 'open_reference' and object ~ 'notes$'",
+    );
+
+    expect(objects).toEqual(isOpen ? ["notes_patient_id_fkey on app.notes"] : []);
+  },
+);

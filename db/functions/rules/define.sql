@@ -260,12 +260,13 @@ begin
   perform pg_advisory_xact_lock(hashtextextended('postern rules', 0));
   earlier := postern_private.describe_rules(table_name);
 
-  insert into postern_private.protected_tables (table_id, tenant_column, has_global_rows)
+  insert into postern_private.protected_tables as t (table_id, tenant_column, has_global_rows)
   values (table_name, protect.tenant_column, global_rows is true)
-  on conflict (table_id) do update set tenant_column = excluded.tenant_column, has_global_rows = excluded.has_global_rows;
+  on conflict (table_id) do update set tenant_column = excluded.tenant_column, has_global_rows = excluded.has_global_rows
+  where (t.tenant_column, t.has_global_rows) is distinct from (excluded.tenant_column, excluded.has_global_rows);
 
+  perform postern_private.mark_related_stale(table_name) where found;
   perform postern_private.begin_change(table_name);
-  perform postern_private.mark_related_stale(table_name);
   perform postern_private.finish_change(earlier, postern_private.describe_rules(table_name));
 end $$;
 

@@ -68,7 +68,7 @@ begin
 end $$;
 
 -- The text of a rule, and of its operands if it is made with this operator.
-create or replace function postern_private.rule_parts(rule postern_private.rules, operator text) returns text[]
+create or replace function postern_private.operand_texts(rule postern_private.rules, operator text) returns text[]
 language sql immutable as $$
   select rule.source || array(
     select substr(rule.source, (part #>> '{span,0}')::integer, (part #>> '{span,1}')::integer - (part #>> '{span,0}')::integer)
@@ -82,7 +82,7 @@ create or replace function postern_private.implies_reading(table_id regclass, ac
 language sql stable as $$
   with own as (
     select r.effect, r.actions, r.sql, r.tree @> '{"op": "literal", "value": true}' as is_always,
-      postern_private.rule_parts(r, 'or') as alternatives, postern_private.rule_parts(r, 'and') as demands
+      postern_private.operand_texts(r, 'or') as alternatives, postern_private.operand_texts(r, 'and') as demands
     from postern_private.rules r
     where r.table_id = implies_reading.table_id and r.column_name is null
   ),

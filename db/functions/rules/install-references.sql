@@ -174,21 +174,3 @@ language sql as $$
   where t.table_id::oid in (select related.id from related)
     or exists (select from postern_private.rules r where r.table_id = t.table_id and r.tree @? 'strict $.** ? (@.op == "join")');
 $$;
-
-create or replace function postern_private.count_crossing_rows(key postern_private.staying_keys) returns bigint
-language plpgsql as $$
-declare
-  total bigint;
-begin
-  execute format('select count(*) from %s as checked where not %s', key.table_id, postern_private.stays_sql(key, 'checked')) into total;
-  return total;
-end $$;
-
-create or replace view postern_private.lint_cross_tenant_rows as
-select 'warning' as level, format('%s on %s', k.name, k.table_id) as object,
-  format('%s row(s) point at another tenant''s row of %s. Rules do not follow them there.', total, k.related_id) as message,
-  format('Correct the rows or, if they are meant: select postern.cross_tenants(%L, %L);', k.table_id, k.name) as remedy
-from (select t.table_id from postern_private.protected_tables t join pg_class c on c.oid = t.table_id offset 0) as t,
-  postern_private.checked_keys(t.table_id) k,
-  postern_private.count_crossing_rows(k) as total
-where total > 0;

@@ -1,0 +1,122 @@
+-- A table without a tenant column takes its tenant from the row that it points at. Nothing but its rules keeps a stranger
+-- from pointing one at another tenant's row, where that tenant's rules and people then count it.
+
+-- Whether a test asks something about the caller of the row behind a foreign key.
+create or replace function postern_private.asks_through(node jsonb, key postern_private.staying_keys) returns boolean
+language sql stable as $$
+  select exists (
+    select
+    from jsonb_path_query(node, 'strict $.** ? (@.op == "path" && !exists (@.from))') as path,
+      postern_private.relations(key.table_id) r
+    where key.name = r.names[cardinality(r.names)] and not r.is_many
+      and path #>> array['steps', case path #>> '{steps,0,name}' when 'this' then '1' else '0' end, 'name'] = any (r.names)
+  ) and node @? 'strict $.** ? (
+    @.name == "auth" || @.name == "can" || @.name == "memberOf" || @.name == "inTenant" || @.op == "membership"
+  )'
+  or node @? 'strict $.args[0] ? (@.op == "join")' and node #>> '{args,0,own}' = any (postern_private.column_names(key.table_id, key.conkey));
+$$;
+
+-- Whether getting past the rule takes such a test, or the key being null.
+create or replace function postern_private.guards_key(rule postern_private.rules, key postern_private.staying_keys) returns boolean
+language plpgsql stable as $$
+declare
+  children jsonb := '{}';
+  part record;
+  guards boolean;
+begin
+  for part in select * from postern_private.rule_parts(rule, rule.effect = 'allow') order by number desc loop
+    guards := case
+      when part.needs = 'all' then children -> part.number::text @> 'true'
+      when part.needs = 'any' then not children -> part.number::text @> 'false'
+      when part.node ->> 'op' = 'literal' then part.node -> 'value' <> to_jsonb(part.value)
+      when part.node #> '{args,1}' @> '{"op": "literal", "value": null}' then
+        part.value = (part.node ->> 'op' = '==') and jsonb_array_length(part.node #> '{args,0,steps}') = 1
+          and regexp_replace(part.node #>> '{args,0,steps,0,name}', '(_id|Id|ID)$', '')
+            = regexp_replace((postern_private.column_names(key.table_id, key.conkey))[1], '(_id|Id|ID)$', '')
+      else part.value = (part.node ->> 'op' not in ('!=', 'none')) and part.needs is distinct from 'always'
+        and postern_private.asks_through(part.node, key)
+    end;
+    children := children || jsonb_build_object(
+      coalesce(part.parent, 0), coalesce(children -> part.parent::text, '[]') || to_jsonb(guards is true)
+    );
+  end loop;
+  return guards is true;
+-- A rule that no longer fits the schema is drift.
+exception when sqlstate 'PT400' then
+  return true;
+end $$;
+
+-- Whether a caller who does this to a row must have something to do with the row that the key points at.
+create or replace function postern_private.is_key_guarded(key postern_private.staying_keys, action text) returns boolean
+language sql stable as $$
+  with judging as (
+    select r.effect, r.actions, postern_private.guards_key(r, key) as guards
+    from postern_private.rules r
+    where r.table_id = key.table_id and r.column_name is null and r.effect in ('allow', 'deny')
+  ),
+  result (action) as (
+    select case when action = 'update' and postern_private.allows_sql(key.table_id, 'post-update') is not null then 'post-update' else action end
+  )
+  select postern_private.allows_sql(key.table_id, action) is null
+    or coalesce((select bool_and(j.guards) from judging j, result where j.effect = 'allow' and result.action = any (j.actions)), false)
+    or exists (select from judging j where j.effect = 'deny' and j.guards and replace(action, 'update', 'post-update') = any (j.actions))
+    -- The key cannot be changed, or only as the app sees fit.
+    or (action = 'update' and exists (
+      select from postern_private.rules r
+      where r.table_id = key.table_id and r.column_name = any (postern_private.column_names(key.table_id, key.conkey))
+        and ('update' = any (r.actions) or r.effect = 'force')
+    ));
+$$;
+
+-- Where a row has a tenant, its other keys are held to that, so one guarded key to an owner is enough.
+-- A key that may be null matters only where rules follow it. Adopted tables have guards of their own.
+create or replace view postern_private.lint_open_reference as
+with candidates as materialized (
+  select k as key, k.table_id, k.name, k.related_id, k.is_required
+  from postern_private.protected_tables t
+  join postern_private.staying_keys k on k.table_id = t.table_id
+  where t.tenant_column is null
+    and t.table_id not in (select a.table_id from postern_private.adoptions a)
+    and postern_private.tenant_distance(k.related_id) is not null
+    and (k.is_required or (postern_private.tenant_distance(t.table_id) is null and exists (
+      select
+      from pg_depend d
+      join pg_rewrite w on d.classid = 'pg_rewrite'::regclass and w.oid = d.objid
+      join pg_class v on v.oid = w.ev_class and v.relnamespace = 'postern_rules'::regnamespace
+      where d.refobjid = k.table_id and d.refobjsubid = any (k.conkey)
+    )))
+),
+open as (
+  select c.table_id, action, min(c.name) as name, min(c.related_id::text) as related
+  from candidates c, unnest('{create,update}'::text[]) as action
+  group by c.table_id, action, case when not c.is_required then c.name end
+  having not bool_or(postern_private.is_key_guarded(c.key, action))
+)
+select 'error' as level, format('%s on %s', o.name, o.table_id) as object,
+  format(
+    'Its rules for %s let a caller point a row at any tenant''s row of %s.', string_agg(o.action, ' and ' order by o.action), o.related
+  ) as message,
+  format(
+    'Require can(relation, "read") or the like of that row, add a tenant column, or if it is meant: select postern.cross_tenants(%L, %L);',
+    o.table_id, o.name
+  ) as remedy
+from open o
+group by o.table_id, o.name, o.related;
+
+create or replace function postern_private.count_crossing_rows(key postern_private.staying_keys) returns bigint
+language plpgsql as $$
+declare
+  total bigint;
+begin
+  execute format('select count(*) from %s as checked where not %s', key.table_id, postern_private.stays_sql(key, 'checked')) into total;
+  return total;
+end $$;
+
+create or replace view postern_private.lint_cross_tenant_rows as
+select 'warning' as level, format('%s on %s', k.name, k.table_id) as object,
+  format('%s row(s) point at another tenant''s row of %s. Rules do not follow them there.', total, k.related_id) as message,
+  format('Correct the rows or, if they are meant: select postern.cross_tenants(%L, %L);', k.table_id, k.name) as remedy
+from (select t.table_id from postern_private.protected_tables t join pg_class c on c.oid = t.table_id offset 0) as t,
+  postern_private.checked_keys(t.table_id) k,
+  postern_private.count_crossing_rows(k) as total
+where total > 0;
