@@ -54,8 +54,8 @@ function readToken(sql: string, start: number): Token | { kind: "blank"; end: nu
 }
 
 /** Reads SQL as Postgres does, without blanks and comments. What is left unclosed runs to the end, for Postgres to refuse. */
-export function* tokenize(sql: string): Generator<Token, undefined> {
-  for (let start = 0; start < sql.length; ) {
+export function* tokenize(sql: string, from = 0): Generator<Token, undefined> {
+  for (let start = from; start < sql.length; ) {
     const token = readToken(sql, start);
     if (token.kind !== "blank") yield token;
     start = token.end;

@@ -1,18 +1,23 @@
 import { isOneOf, type Token, tokenize } from "./sql-tokens.ts";
 
-/** The statements of a string, without their semicolons. */
-export function splitStatements(sql: string): string[] {
-  if (!sql.includes(";")) return [sql];
-  const statements: string[] = [];
+export interface Span {
+  start: number;
+  /** Before its semicolon. */
+  end: number;
+  /** After it. */
+  next: number;
+}
+
+/** The next statement: up to a semicolon outside quotes, parentheses and a function's `BEGIN ATOMIC ... END`. */
+export function findStatement(sql: string, from: number): Span | undefined {
   let first: Token | undefined;
   let previous: Token | undefined;
   let parentheses = 0;
   let blocks = 0;
 
-  for (const token of tokenize(sql)) {
+  for (const token of tokenize(sql, from)) {
     if (isOneOf(token, ";") && parentheses <= 0 && blocks === 0) {
-      if (first) statements.push(sql.slice(first.start, previous?.end));
-      first = undefined;
+      if (first && previous) return { start: first.start, end: previous.end, next: token.end };
       continue;
     }
     first ??= token;
@@ -23,7 +28,16 @@ export function splitStatements(sql: string): string[] {
     else if (blocks > 0 && isOneOf(token, "end")) blocks--;
     previous = token;
   }
-  if (first) statements.push(sql.slice(first.start));
+  return first && { start: first.start, end: sql.length, next: sql.length };
+}
+
+/** The statements of a string, without their semicolons. */
+export function splitStatements(sql: string): string[] {
+  if (!sql.includes(";")) return [sql];
+  const statements: string[] = [];
+  for (let span = findStatement(sql, 0); span; span = findStatement(sql, span.next)) {
+    statements.push(sql.slice(span.start, span.end));
+  }
   return statements.length > 0 ? statements : [sql];
 }
 
