@@ -141,3 +141,39 @@ test("an adopted password column that is renamed stays out of the log", async ()
     { after: { word: "[changed]" } },
   ]);
 });
+
+test("a row that takes its tenant from another is in that tenant's log, and the platform's gets none of its values", async () => {
+  await db.sql(`
+    create table app.cases (id int primary key, organization_id uuid not null);
+    create table app.remarks (id int primary key, case_id int not null references app.cases on delete cascade, body text);
+    select postern.protect('app.cases', 'organization_id'), postern.audit_table('app.remarks');
+    insert into app.cases values (1, '${acme.id}'), (2, '${other.id}');
+    insert into app.remarks values (7, 1, 'gout');
+    update app.remarks set case_id = 2, body = 'flu';
+    delete from app.cases`);
+
+  const log = await db.sql(`
+    select organization_id, entity_id, before ->> 'body' as before, after ->> 'body' as after
+    from postern_public.audit_log where entity_type = 'app.remarks' order by action, 3 nulls last`);
+  expect(log.map(Object.values)).toEqual([
+    [acme.id, "7", null, "gout"],
+    [null, "7", "[redacted]", null],
+    [acme.id, "7", "gout", null],
+    [other.id, "7", null, "flu"],
+  ]);
+});
+
+test("a column that is generated from a redacted one is redacted, and lint reports a disabled trigger", async () => {
+  await db.sql(`
+    create table app.cards (id int primary key, number text, tail text generated always as (right(number, 4)) stored);
+    select postern.audit_table('app.cards', redact => '{number}');
+    insert into app.cards values (1, '4111111111117777');
+    alter table app.cards disable trigger user`);
+  const remedies = () => db.column("select remedy from postern.lint() where id = 'audit_off'");
+
+  expect(await db.column("select after from postern_public.audit_log where action = 'app.cards.created'")).toEqual([
+    { id: 1, number: "[redacted]", tail: "[redacted]" },
+  ]);
+  await db.sql((await remedies())[0]);
+  expect(await remedies()).toEqual([]);
+});

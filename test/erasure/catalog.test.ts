@@ -100,6 +100,8 @@ test("an organization's export has its content, guardrails and clients, names wh
   await db.sql(`
     insert into app.boards values (1, '${acme.id}');
     insert into app.pins values (1, 1), (2, null);
+    create table app.kanbans (lanes int) inherits (app.boards);
+    insert into app.kanbans values (2, '${acme.id}', 3), (3, '${other.id}', 4);
     insert into closed.webhooks values ('${acme.id}', 'whsec_1')`);
 
   const { text, rows } = await download(acme.owner, "POST ~/export-data");
@@ -108,6 +110,7 @@ test("an organization's export has its content, guardrails and clients, names wh
   expect(rows("guardrails")).toMatchObject([{ max_concurrent_sessions: 7 }]);
   expect(rows("oauth_clients")).toMatchObject([{ app_name: "Sync" }]);
   expect(rows("app.pins")).toEqual([{ id: 1, board_id: 1 }]);
+  expect([rows("app.boards"), rows("app.kanbans")]).toMatchObject([[{ id: 1 }], [{ id: 2, lanes: 3 }]]);
   expect(rows("omitted_tables")).toMatchObject([{ name: "closed.webhooks" }]);
   for (const absent of [other.id, other.slug, client.client_secret, key, "whsec_1", "\\\\x"]) {
     expect(text).not.toContain(absent);

@@ -40,6 +40,17 @@ async function entriesOf(work) {
 }
 
 describe("the audit log", () => {
+  test("tells apart two texts that differ only in an address, and keeps neither address", async () => {
+    await createApp();
+    const allow = (name) => `select postern.allow('app.posts', 'read', 'auth.email == "${name}@example.test"', name => 'one')`;
+    await db.sql(`select postern.protect('app.posts'); ${allow("ada")}`);
+
+    const [[, , before, after]] = await entriesOf(allow("eve"));
+
+    expect([before.rule, after.rule]).toEqual(Array(2).fill('auth.email == "[address]"'));
+    expect(before.digest).not.toBe(after.digest);
+  });
+
   test("has each change that the files make, with the text before and after, and nothing else", async () => {
     const apply = await createApp();
     const files = (n, tenant, hooks) => ({

@@ -56,6 +56,20 @@ begin
   return arguments;
 end $$;
 
+-- The generated columns that are computed from any of these.
+create or replace function postern_private.generated_from(table_id regclass, sources text[]) returns text[]
+language plpgsql stable as $$
+begin
+  return array(
+    select distinct a.attname::text
+    from pg_attribute a
+    join pg_attrdef formula on formula.adrelid = a.attrelid and formula.adnum = a.attnum
+    join pg_depend d on d.classid = 'pg_attrdef'::regclass and d.objid = formula.oid and d.refobjid = a.attrelid
+    join pg_attribute source on source.attrelid = a.attrelid and source.attnum = d.refobjsubid and source.attnum <> a.attnum
+    where a.attrelid = table_id and a.attgenerated <> '' and source.attname::text = any (sources)
+  );
+end $$;
+
 -- The columns whose values no entry may hold, for a row of the first of these tables, which descends from the others.
 -- They are looked up each time, so that a column which is masked later is redacted from then on.
 create or replace function postern_private.unlogged_columns(lineage regclass[], redact text[]) returns text[]
@@ -85,7 +99,7 @@ begin
     return columns;
   end if;
 
-  return named || masked || withheld || array(
+  return named || masked || withheld || postern_private.generated_from(lineage[1], named || masked || withheld) || array(
     select a.attname::text from pg_attribute a where a.attrelid = lineage[1] and a.atttypid = 'bytea'::regtype
   );
 end $$;
@@ -101,6 +115,19 @@ begin
     order by array_position(lineage, t.tgrelid::regclass)
     limit 1
   );
+end $$;
+
+-- The organization of a row that takes its tenant from another. Null when that one is global, or gone.
+create or replace function postern_private.owning_organization(table_id regclass, written anyelement) returns uuid
+language plpgsql as $$
+declare
+  organization_id uuid;
+begin
+  execute (
+    select format('select coalesce(%s) from (select ($1).*) as written', string_agg(value.sql, ', '))
+    from unnest(postern_private.tenant_values(jsonb_build_object('table', table_id, 'alias', 'written'), 'uuid', '{}')) as value
+  ) into organization_id using written;
+  return organization_id;
 end $$;
 
 -- A partition or an inheritance child is recorded under the name of the table that is audited.
@@ -121,27 +148,38 @@ declare
     (select t.tenant_column from postern_private.protected_tables t where t.table_id = audited)
   );
   hidden text[] := postern_private.unlogged_columns(lineage, tg_argv[1:]);
+  key text[] := postern_private.primary_key(audited);
+  old_owner uuid := postern_private.id_of('organizations', rtrim(old_row ->> tenant));
+  new_owner uuid := postern_private.id_of('organizations', rtrim(new_row ->> tenant));
 begin
   if erasing = 'organization' or old_row = new_row or audited is null then
     return null;
   elsif not coalesce(new_row, old_row) ? tenant then
     -- The tenant column was renamed, so this goes to the platform's log, where a tenant's values have no place.
     hidden := postern_private.column_names(tg_relid);
+  elsif tenant is null and postern_private.tenant_distance(audited) > 0 then
+    old_owner := postern_private.owning_organization(audited, old);
+    new_owner := postern_private.owning_organization(audited, new);
+
+    -- So does a row whose owner was deleted before it, by a cascade.
+    if num_nonnulls(old_owner, new_owner) < num_nonnulls(old_row, new_row) then
+      hidden := hidden || array(select unnest(postern_private.column_names(tg_relid)) except select unnest(key));
+    end if;
   end if;
 
   -- A row that changes tenants is recorded for both, and each sees its own side. What is being erased is not copied.
   perform postern_private.audit(
     postern_private.row_action(audited, tg_op),
-    postern_private.row_id(coalesce(new_row, old_row), postern_private.primary_key(audited), hidden),
-    before => case when erasing is null and side.id is not distinct from old_row ->> tenant then
+    postern_private.row_id(coalesce(new_row, old_row), key, hidden),
+    before => case when erasing is null and side.id is not distinct from old_owner then
       postern_private.redact_fields(old_row - unchanged, hidden, '[redacted]')
     end,
-    after => case when erasing is null and side.id is not distinct from new_row ->> tenant then
+    after => case when erasing is null and side.id is not distinct from new_owner then
       postern_private.redact_fields(new_row - unchanged, hidden, case tg_op when 'UPDATE' then '[changed]' else '[redacted]' end)
     end,
-    organization_id => postern_private.id_of('organizations', rtrim(side.id))
+    organization_id => side.id
   )
-  from (select distinct version ->> tenant from unnest(array[old_row, new_row]) as version where version is not null) as side (id);
+  from (select old_owner where old_row is not null union select new_owner where new_row is not null) as side (id);
   return null;
 end $$;
 
@@ -254,6 +292,13 @@ begin
 end $$;
 
 comment on function postern.unaudit_table is 'Stops recording a table''s changes. Its entries stay.';
+
+create or replace view postern_private.lint_audit_off as
+select 'error' as level, t.tgrelid::regclass::text as object, 'It is audited, but a trigger for that is disabled.' as message,
+  format('alter table %s %s;', t.tgrelid::regclass, string_agg(format('enable trigger %I', t.tgname), ', ')) as remedy
+from pg_trigger t
+where t.tgname in ('postern_audit', 'postern_audit_truncation') and t.tgparentid = 0 and t.tgenabled not in ('O', 'A')
+group by t.tgrelid;
 
 create or replace view postern_private.lint_audit_lost_column as
 select 'warning' as level, t.tgrelid::regclass::text as object,

@@ -1,13 +1,18 @@
 -- A query for the lines of an export: each row of `source`, under the name of its table, and without a password's hash.
 create or replace function postern_private.export_query(name text, source text, condition text) returns text
-language sql stable
-return format(
-  'select jsonb_build_object(''table'', %L, ''row'', to_jsonb(t.*) - %L::text[])::text from %s t where %s',
-  name,
-  array(select a.columns ->> 'password' from postern_private.adoptions a where a.table_id::text = name and a.columns ? 'password'),
-  source,
-  condition
-);
+language sql stable as $$
+  select format(
+    'select jsonb_build_object(''table'', %L, ''row'', to_jsonb(t.*) - %L::text[])::text from %s t where %s',
+    name,
+    array(
+      select a.columns ->> 'password'
+      from postern_private.adoptions a
+      where a.columns ? 'password' and (a.table_id::text = name or name in (select postern_private.descendants(a.table_id)::text))
+    ),
+    source,
+    condition
+  );
+$$;
 
 -- For each table that points at people, and for the adopted one: the test for the rows that are about this person.
 create or replace function postern_private.rows_of_person(user_id uuid) returns table (table_id regclass, condition text)

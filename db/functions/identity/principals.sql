@@ -93,11 +93,13 @@ declare
 begin
   if found_id is null then
     perform postern_private.fail('user_not_found', format('No user has the address %s.', email));
+  elsif postern_private.find_verified_user(postern_private.require_email(email), null) is null then
+    raise warning 'Nobody has proved the address %, so this account may be a stranger''s.', email;
   end if;
   return found_id;
 end $$;
 
-comment on function postern.user_id is 'The id of the person who has this address. Raises when nobody does.';
+comment on function postern.user_id is 'The id of the person who has this address. Raises when nobody does, and warns when it is unverified.';
 
 create or replace function postern_private.set_blocked(principal_id uuid, is_blocked boolean) returns void
 language plpgsql as $$

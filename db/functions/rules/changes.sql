@@ -21,7 +21,9 @@ begin
         'effect', postern_private.effect_label(r),
         'actions', postern_private.actions_label(r.actions),
         'column', r.column_name,
-        'rule', r.source
+        'rule', r.source,
+        -- The log keeps no address, so this tells apart two texts that differ in nothing else.
+        'digest', case when postern_private.without_addresses(r.source) <> r.source then left(md5(r.source), 8) end
       ))
       from postern_private.rules r
       where num_nonnulls(only_table, only_signature) = 0 or r.table_id = only_table or r.signature = only_signature
@@ -62,7 +64,7 @@ begin
       select bool_or(is_later) as is_later, kind, subject, name, definition,
         case
           when kind = 'hook' then definition::text
-          when kind = 'rule' and count(*) over (partition by kind, subject, name) = 1 then (definition - 'rule')::text
+          when kind = 'rule' and count(*) over (partition by kind, subject, name) = 1 then (definition - 'rule' - 'digest')::text
           else coalesce(name, '')
         end as purpose
       from items

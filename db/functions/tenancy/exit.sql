@@ -108,8 +108,15 @@ begin
 
   open export no scroll for execute array_to_string(
     postern_private.engine_export_query('organization', organization_id) || array(
-      select postern_private.export_query(r.table_id::text, r.table_id::text, r.condition)
-      from postern_private.rows_of_organization(organization_id) r
+      -- An inheritance child may have more columns than its parent, so its rows go under its own name.
+      select postern_private.export_query(
+        holder::text,
+        concat(case when not postern_private.is_partitioned(holder) then 'only ' end, holder),
+        string_agg(r.condition, ' or ')
+      )
+      from postern_private.rows_of_organization(organization_id) r,
+        unnest(r.table_id || array(select postern_private.inheritance_children(r.table_id))) as holder
+      group by holder
       union all
       select format('select %L', jsonb_build_object('table', 'omitted_tables', 'row', to_jsonb(omitted)))
       from (

@@ -297,6 +297,7 @@ select 'error' as level, t.object,
   case
     when bool_or(t.kind = 'anywhere') then 'Test the membership in the row''s own organization, or add a tenant column.'
     when bool_or(t.kind = 'imposed') then 'A founder can add anyone as a member. Hide what they must not see, and accept this.'
+    when t.object ~ '\)$' then 'Require inTenant(args.NAME) of an organization''s id beside that test. memberOf is no such tie.'
     else 'Require inTenant(...) of an organization''s id beside that test, or add a tenant column. memberOf is no such tie.'
   end as remedy
 from postern_private.loose_tests() t

@@ -21,7 +21,10 @@ select 'error' as level, b.id::regprocedure::text as object,
     'Any caller can run it, and it reaches %s with its owner''s rights without asking who calls, or in which organization.',
     b.reached
   ) as message,
-  format('Guard it with postern.allow_function(%L, ...), or make it security invoker.', b.id::regprocedure) as remedy
+  format(
+    'Make it security invoker, or guard it with postern.allow_function(%L, ...) and keep its queries to the caller''s organization.',
+    b.id::regprocedure
+  ) as remedy
 from postern_private.bypasses('pg_proc', array(
   select f.oid from postern_private.app_functions f where f.prosecdef and f.is_callable
 )) b;
@@ -96,6 +99,15 @@ where postern_private.is_invoker_view(v.reloptions)
   and v.oid in (select r.oid from postern_private.caller_relations r where 'select' = any (r.privileges))
   and v.oid not in (select postern_private.masked_views(t.table_id))
 group by v.oid, t.table_id;
+
+create or replace view postern_private.lint_generated_from_hidden_field as
+select 'warning' as level, format('%s.%I', t.table_id, name) as object,
+  'It is generated from a column that field rules hide, and every reader of the row sees it.' as message,
+  'Give it a field rule on reading too.' as remedy
+from postern_private.protected_tables t,
+  postern_private.masked_columns(t.table_id) as masked,
+  unnest(postern_private.generated_from(t.table_id, masked)) as name
+where name <> all (masked);
 
 -- The functions that a caller can set off, at any depth, and those that a grant on their schema is all it would take to.
 create or replace function postern_private.functions_in_reach() returns setof oid

@@ -49,13 +49,7 @@ select
   p.object, 'It lets any caller read every row, whatever other permissive policies ask.' as message,
   'Give the policy a condition.' as remedy
 from postern_private.open_policies p
-where p.commands = '{select}'
-union all
-select 'warning', r.object, 'It lets any caller read the rows of every organization.',
-  'Give the rule a condition, or the table a tenant column.'
-from postern_private.live_rules r
-where r.effect = 'allow' and r.column_name is null and 'list' = any (r.actions) and r.tenant_column is null
-  and r.tree @> '{"op": "literal", "value": true}' and postern_private.belongs_to_organizations(r.table_id);
+where p.commands = '{select}';
 
 create or replace view postern_private.lint_open_without_caller as
 select 'error' as level, p.object, 'It holds for every row when nobody is signed in, or no organization is chosen.' as message,

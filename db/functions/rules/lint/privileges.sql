@@ -108,7 +108,7 @@ where a.privilege_type = 'CREATE' and a.grantee <> n.nspowner
   and a.grantee = any ((select postern_private.caller_roles() || 0::oid)::oid[])
 group by n.nspname;
 
--- A key that is generated, or that leads to another row, is none that a caller picks.
+-- A key that is generated is none that a caller picks. Postgres checks a unique key before a foreign one.
 create or replace view postern_private.lint_unique_across_tenants as
 select 'warning' as level, i.indexrelid::regclass::text as object,
   format('A refused write to %s tells a caller that another tenant has that value.', t.table_id) as message,
@@ -121,8 +121,10 @@ where t.tenant_column is not null
     select from pg_attribute a
     where a.attrelid = i.indrelid and a.attnum = any ((i.indkey::smallint[])[:i.indnkeyatts - 1])
       and (
-        a.attname = t.tenant_column or a.atttypid = 'uuid'::regtype or a.attidentity <> '' or i.indisprimary
-        or (a.atthasdef and i.indnkeyatts = 1)
-        or exists (select from pg_constraint k where k.conrelid = a.attrelid and k.contype = 'f' and a.attnum = any (k.conkey))
+        a.attname = t.tenant_column or a.atttypid = 'uuid'::regtype or a.attidentity <> ''
+        or (
+          (i.indisprimary or (a.atthasdef and i.indnkeyatts = 1))
+          and not exists (select from pg_constraint k where k.conrelid = a.attrelid and k.contype = 'f' and a.attnum = any (k.conkey))
+        )
       )
   );

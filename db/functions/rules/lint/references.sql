@@ -68,15 +68,50 @@ language sql stable as $$
     ));
 $$;
 
+-- The keys to tables without any tenant, by which a row that points at one gives a caller rights to it.
+create or replace function postern_private.enrolling_keys() returns table (table_id regclass, columns text[])
+language plpgsql stable as $$
+declare
+  rule postern_private.rules;
+begin
+  for rule in
+    select r.* from postern_private.rules r join postern_private.live_rules l using (id)
+    where r.effect in ('allow', 'deny') and r.table_id is not null and l.tenant_column is null
+  loop
+    continue when postern_private.tenant_distance(rule.table_id) is not null;
+    begin
+      return query
+      select (hops #>> '{0,table}')::regclass, postern_private.text_array(hops #> '{0,keys}')
+      from postern_private.rule_parts(rule, rule.effect = 'allow') p,
+        lateral (
+          select case
+            when p.needs = 'exists' then postern_private.relation_hops(p.node #> '{args,0}', p.scope)
+            when p.value and p.node @> '{"op": "call", "name": "can"}' then (postern_private.can_target(p.node #> '{args,0}', p.scope)).hops
+          end
+        ) as asked (hops)
+      where hops -> 0 @> '{"is_many": true}' and p.scope -> 'row' = p.scope -> 'this'
+        and postern_private.auth_name(p.node #> '{args,0}') is null;
+    -- A rule that no longer fits the schema is drift.
+    exception when sqlstate 'PT400' then
+    end;
+  end loop;
+
+  return query
+  select k.table_id, postern_private.column_names(k.table_id, k.conkey)
+  from postern_private.handwritten_policies p
+  join pg_depend d on d.classid = 'pg_policy'::regclass and d.objid = p.oid
+  join postern_private.staying_keys k on k.table_id::oid = d.refobjid and d.refobjsubid = any (k.conkey) and k.related_id = p.table_id
+  where p.polpermissive and k.table_id <> k.related_id and postern_private.tenant_distance(k.related_id) is null;
+end $$;
+
 -- Where a row has a tenant, its other keys are held to that, so one guarded key to an owner is enough.
 -- A key that may be null matters only where rules follow it. Adopted tables have guards of their own.
 create or replace view postern_private.lint_open_reference as
 with candidates as materialized (
-  select k as key, k.table_id, k.name, k.related_id, k.is_required
+  select k as key, k.table_id, k.name, k.related_id, k.is_required, 'any tenant''s row' as target
   from postern_private.protected_tables t
   join postern_private.staying_keys k on k.table_id = t.table_id
   where t.tenant_column is null
-    and t.table_id not in (select a.table_id from postern_private.adoptions a)
     and postern_private.tenant_distance(k.related_id) is not null
     and (k.is_required or (postern_private.tenant_distance(t.table_id) is null and exists (
       select
@@ -85,19 +120,25 @@ with candidates as materialized (
       join pg_class v on v.oid = w.ev_class and v.relnamespace = 'postern_rules'::regnamespace
       where d.refobjid = k.table_id and d.refobjsubid = any (k.conkey)
     )))
+  union all
+  select k, k.table_id, k.name, k.related_id, false, 'any row'
+  from (select distinct * from postern_private.enrolling_keys()) e
+  join postern_private.staying_keys k on k.table_id = e.table_id and postern_private.column_names(k.table_id, k.conkey) = e.columns
+  where postern_private.tenant_distance(k.related_id) is null and postern_private.is_app_table(k.related_id)
 ),
 open as (
-  select c.table_id, action, min(c.name) as name, min(c.related_id::text) as related
+  select c.table_id, action, min(c.name) as name, min(format('%s of %s', c.target, c.related_id)) as related
   from candidates c, unnest('{create,update}'::text[]) as action
+  where c.table_id not in (select a.table_id from postern_private.adoptions a)
   group by c.table_id, action, case when not c.is_required then c.name end
   having not bool_or(postern_private.is_key_guarded(c.key, action))
 )
 select 'error' as level, format('%s on %s', o.name, o.table_id) as object,
   format(
-    'Its rules for %s let a caller point a row at any tenant''s row of %s.', string_agg(o.action, ' and ' order by o.action), o.related
+    'Its rules for %s let a caller point a row at %s.', string_agg(o.action, ' and ' order by o.action), o.related
   ) as message,
   format(
-    'Require can(relation, "read") or the like of that row, add a tenant column, or if it is meant: select postern.cross_tenants(%L, %L);',
+    'Require can(relation, "read") or the like of that row, give both tables a tenant column, or if it is meant: select postern.cross_tenants(%L, %L);',
     o.table_id, o.name
   ) as remedy
 from open o

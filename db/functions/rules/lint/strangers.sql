@@ -1,0 +1,95 @@
+-- Without a tenant column, only a table's rules keep other tenants from its rows.
+
+-- Whether a test can hold for one stranger and not for another. What a founder can arrange is unbound_role's to report.
+-- Everyone reads a global row, so can() of one gives no claim to change the rows below it.
+create or replace function postern_private.asks_who(node jsonb, value boolean, scope jsonb, is_write boolean) returns boolean
+language plpgsql stable as $$
+declare
+  asked record;
+begin
+  if node ->> 'op' = 'literal' then
+    return node -> 'value' <> to_jsonb(value);
+  elsif node @> '{"op": "call", "name": "can"}' then
+    asked := postern_private.asked_rules(node, scope);
+    return not (is_write and asked.action in ('list', 'detail') and exists (
+      select from postern_private.protected_tables t where t.table_id = asked.table_id and t.has_global_rows
+    ));
+  elsif postern_private.auth_name(node) in ('is_anonymous', 'mfa') or postern_private.auth_name(node #> '{args,0}') = 'kind'
+    or (postern_private.auth_name(node #> '{args,0}') = 'id' and node #> '{args,1}' @> '{"op": "literal", "value": null}')
+  then
+    return false;
+  end if;
+
+  return node ? 'leaf' or node @? 'strict $.** ? (
+    @.name == "auth" || @.op == "membership" || @.op == "peer" || @.op == "relates"
+      || (@.op == "call" && @.name != "now" && @.name != "contains" && @.name != "startsWith" && @.name != "endsWith")
+  )';
+end $$;
+
+-- Whether every way past a rule has such a test.
+create or replace function postern_private.rule_asks_who(rule postern_private.rules, is_write boolean) returns boolean
+language plpgsql stable as $$
+declare
+  children jsonb := '{}';
+  part record;
+  asks boolean;
+begin
+  for part in select * from postern_private.rule_parts(rule, rule.effect = 'allow') order by number desc loop
+    asks := case
+      when part.needs is null then postern_private.asks_who(part.node, part.value, part.scope, is_write)
+      when part.needs = 'any' then not children -> part.number::text @> 'false'
+      else children -> part.number::text @> 'true' or postern_private.auth_name(part.node #> '{args,0}') is not null
+    end;
+    children := children || jsonb_build_object(
+      coalesce(part.parent, 0), coalesce(children -> part.parent::text, '[]') || to_jsonb(asks is true)
+    );
+  end loop;
+  return asks is true;
+-- A rule that no longer fits the schema is drift.
+exception when sqlstate 'PT400' then
+  return true;
+end $$;
+
+-- Whether a deny, or a hand-written restrictive policy, stops the stranger whom an allow would let do this.
+create or replace function postern_private.stops_strangers(table_id regclass, action text) returns boolean
+language sql stable as $$
+  select postern_private.is_restricted(table_id, array[replace(action, 'list', 'select')]) or exists (
+    select from postern_private.rules r
+    where r.table_id = stops_strangers.table_id and r.column_name is null and r.effect = 'deny' and action = any (r.actions)
+      and postern_private.rule_asks_who(r, action <> 'list')
+  );
+$$;
+
+-- A row cannot be changed by one who cannot read it. Rows that belong to a tenant's row are hardly meant to be public.
+create or replace view postern_private.lint_open_across_tenants as
+with candidates as materialized (
+  select r as rule, l.object, r.table_id, r.actions, distance
+  from postern_private.live_rules l
+  join postern_private.rules r using (id)
+  cross join postern_private.tenant_distance(r.table_id) as distance
+  where r.effect = 'allow' and r.column_name is null and r.table_id is not null and l.tenant_column is null
+    and (distance > 0 or postern_private.belongs_to_organizations(r.table_id))
+),
+open as materialized (
+  select c.object, c.table_id, c.distance, action
+  from candidates c, unnest(c.actions) as action
+  where case when action in ('list', 'update', 'delete') then
+    not (postern_private.rule_asks_who(c.rule, action <> 'list') or postern_private.stops_strangers(c.table_id, action))
+  end
+),
+readable as (
+  select c.table_id
+  from candidates c
+  where case when 'list' = any (c.actions) and c.table_id in (select o.table_id from open o) then
+    not (postern_private.rule_asks_who(c.rule, true) or postern_private.stops_strangers(c.table_id, 'list'))
+  end
+)
+select case when bool_or(o.distance > 0 or o.action <> 'list') then 'error' else 'warning' end as level, o.object,
+  format(
+    'It lets a caller of any organization %s other organizations'' rows.',
+    string_agg(replace(o.action, 'list', 'read'), ' and ' order by o.action <> 'list', o.action desc)
+  ) as message,
+  'Give the table a tenant column, or test the caller against the row, as can(relation, action) or inTenant(column) does.' as remedy
+from open o
+where o.table_id in (select r.table_id from readable r)
+group by o.object;

@@ -1,0 +1,96 @@
+import { expect, test } from "vitest";
+import { ruleWorld } from "../world.ts";
+import { trial } from "./trial.ts";
+
+// Every row is Acme's, or hangs on a global one. The stranger owns Globex.
+const { db, globex } = await ruleWorld(`
+  create table app.patients (id int primary key, organization_id uuid not null);
+  create table app.notes (id int primary key, patient_id int not null references app.patients, author_id uuid, is_final boolean);
+  create table app.invoices (id int primary key, organization_id uuid not null, is_final boolean);
+  create table app.codes (id int primary key, organization_id uuid);
+  create table app.remarks (id int primary key, code_id int not null references app.codes, author_id uuid);
+  create table app.scans (id int primary key, note_id int references app.notes, owner_id uuid);
+  create table app.grants (organization_id uuid not null, scan_id int not null references app.scans, user_id uuid);
+  insert into app.patients values (1, :acme);
+  insert into app.notes values (1, 1, :ada, true);
+  insert into app.invoices values (1, :acme, true);
+  insert into app.codes values (1, null);
+  insert into app.remarks values (1, 1, :ada);
+  insert into app.scans values (1, 1, :ada);
+  select postern.protect('app.patients', 'organization_id'), postern.allow('app.patients', 'all', 'true');
+  select postern.protect('app.codes', 'organization_id', global_rows => true), postern.allow('app.codes', 'read', 'true');
+  select postern.protect('app.grants', 'organization_id');
+  select postern.protect(name) from unnest('{app.notes,app.invoices,app.remarks,app.scans}'::regclass[]) name`);
+const stranger = globex.owner;
+const levels = async (lint, id) => (await lint()).filter((finding) => finding.id === id).map(({ level }) => level);
+
+test.each([
+  ["notes", { read: "true" }, "error"],
+  ["notes", { read: "auth != null" }, "error"],
+  ["notes", { read: "!auth.is_anonymous && auth.kind == 'human'" }, "error"],
+  ["notes", { read: "is_final || author_id == auth.id" }, "error"],
+  ["notes", { read: "patient.id > 0" }, "error"],
+  ["notes", { read: "is_final && can(patient, 'read')" }],
+  ["notes", { read: "author_id == auth.id || memberOf(patient.organization_id)" }],
+  ["notes", { read: "true", "deny read": "!can(patient, 'read')" }],
+  ["notes", { read: "can(patient, 'read')", delete: "is_final" }],
+  ["notes", { read: "false" }],
+  ["invoices", { read: "is_final" }, "warning"],
+  ["invoices", { all: "auth != null" }, "error"],
+  ["invoices", { all: "inTenant(organization_id)" }],
+  ["remarks", { "read,delete": "can(code, 'read')" }, "error"],
+  ["remarks", { read: "can(code, 'read')", delete: "author_id == auth.id" }],
+])("on %s, lint reports %j just when a stranger gets at the row", (table, rules, level) =>
+  trial(db, async ({ as, sql, lint }) => {
+    for (const [actions, rule] of Object.entries(rules)) {
+      const effect = actions.startsWith("deny") ? "deny" : "allow";
+      await sql(`select postern.${effect}($1, $2, $3)`, [`app.${table}`, actions.replace("deny ", ""), rule]);
+    }
+    const reach = table === "remarks" ? "delete from app.remarks returning id" : `select id from app.${table}`;
+
+    expect(await levels(lint, "open_across_tenants")).toEqual(level ? [level] : []);
+    expect(await as(stranger, reach)).toEqual(level ? [1] : []);
+  }),
+);
+
+test.each([
+  `select postern.allow('app.scans', 'read', 'grants.some(user_id == auth.id)')`,
+  `select postern.allow('app.scans', 'read', 'can(grants.some, "read")')`,
+  `create policy shared on app.scans for select using (id in (select scan_id from app.grants))`,
+])("a founder who can enrol themselves on a row without a tenant is reported: %s", (reading) =>
+  trial(db, async ({ as, sql, lint }) => {
+    const enrol = `insert into app.grants (scan_id, user_id) values (1, '${stranger.id}'); select id from app.scans`;
+    await sql(`${reading}; select postern.allow('app.grants', 'read', 'true')`);
+    await sql(`select postern.allow('app.grants', 'create', 'hasRole("owner")', name => 'granting')`);
+    expect([await levels(lint, "open_reference"), await as(stranger, enrol)]).toEqual([["error"], [1]]);
+
+    await sql(`select postern.allow('app.grants', 'create', 'scan.owner_id == auth.id', name => 'granting')`);
+    expect(await levels(lint, "open_reference")).toEqual([]);
+    expect(await as(stranger, enrol)).toContain("row-level security");
+  }),
+);
+
+test.each(["patient_id int unique references app.patients", "patient_id int primary key references app.patients"])(
+  "a unique foreign key tells of another tenant's rows, and is reported: %s",
+  (column) =>
+    trial(db, async ({ as, sql, lint }) => {
+      await sql(`
+        create table app.beds (${column}, organization_id uuid not null);
+        insert into app.beds table app.patients;
+        select postern.protect('app.beds', 'organization_id'), postern.allow('app.beds', 'all', 'true')`);
+
+      expect(await as(stranger, "insert into app.beds (patient_id) values (1)")).toContain("duplicate key");
+      expect(await levels(lint, "unique_across_tenants")).toEqual(["warning"]);
+    }),
+);
+
+test("a column that is generated from a hidden one is reported until it is hidden too", () =>
+  trial(db, async ({ sql, lint }) => {
+    await sql(`
+      alter table app.patients add ssn text, add ssn4 text generated always as (right(ssn, 4)) stored;
+      select postern.deny_field('app.patients', 'ssn', 'read', 'true')`);
+    expect(await levels(lint, "generated_from_hidden_field")).toEqual(["warning"]);
+
+    await sql("select postern.deny_field('app.patients', 'ssn4', 'read', 'true')");
+    expect(await levels(lint, "generated_from_hidden_field")).toEqual([]);
+  }));
