@@ -1,11 +1,22 @@
 import { fileURLToPath } from "node:url";
-import { defineConfig } from "vitest/config";
+import { configDefaults, defineConfig } from "vitest/config";
+
+// The walks over every route, and the tests that mostly start processes or a browser. `npm run test:long` runs them.
+export const LONG = [
+  "test/{isolation,operations/bad-input,operations/own-cluster}/**/*.test.ts",
+  "test/operations/{busy-database,deploys,hosting,machines,pgbouncer}.test.ts",
+  "test/command/{cli,dump}.test.ts",
+  "test/{orms,releases}/embedded.test.ts",
+  "test/{console,oidc}/browser.test.ts",
+  "test/sign-in/{pages,account-pages,mfa-pages}.test.ts",
+];
 
 export default defineConfig({
   // The examples import the package by name, which would find the last build.
   resolve: { alias: { "postern/testing": fileURLToPath(new URL("server/testing/index.ts", import.meta.url)) } },
   test: {
     include: ["test/**/*.test.ts", "examples/**/*.test.ts"],
+    exclude: [...configDefaults.exclude, ...LONG],
     globalSetup: "test/support/global-setup.ts",
     env: { GRAPHILE_ENV: "production" },
     maxWorkers: 2,

@@ -13,7 +13,7 @@ export default defineConfig({
       "test/isolation/**",
       "test/command/cli.*",
       "test/releases/surface.*",
-      "test/operations/{machines,mail-faults}.*",
+      "test/operations/{deploys,machines,mail-faults}.*",
     ],
     env: { ...base.test.env, CHROMIUM_PATH: "none" },
   },

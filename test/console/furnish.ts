@@ -30,7 +30,8 @@ export async function furnish(db, server) {
   );
 
   const group = await act(owner, "create_group", { code: "newsroom", name: "Newsroom", roles: ["member"] });
-  await act(owner, "add_group_member", { group_id: group.id, principal_id: writer.id });
+  for (const member of [writer, owner])
+    await act(owner, "add_group_member", { group_id: group.id, principal_id: member.id });
   await act(owner, "invite_member", { email: "designer@acme.example" });
   await act(owner, "update_join_settings", { allow_access_requests: true });
   await call(await db.user("applicant@acme.example"), "request_access", {

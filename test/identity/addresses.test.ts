@@ -87,3 +87,16 @@ test("there is one system principal, and nobody can act as it", async () => {
   expect(others).toEqual([]);
   await expect(db.sql("select postern.issue_token($1)", [id])).rejects.toMatchObject({ code: "user_not_found" });
 });
+
+test("user_id warns of an address that nobody has proved", async () => {
+  const [proved, unproved] = [await db.user(), await db.user()];
+  await db.sql("update postern_public.emails set verified_at = null where principal_id = $1", [unproved.id]);
+  const client = await db.pools.owner.connect();
+  const warnings = [];
+  client.on("notice", ({ message }) => warnings.push(message));
+
+  await client.query("select postern.user_id($1), postern.user_id($2)", [proved.email, unproved.email]);
+  client.release(true);
+
+  expect(warnings).toEqual([expect.stringContaining(unproved.email)]);
+});

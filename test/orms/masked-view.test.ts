@@ -68,7 +68,7 @@ test("a renamed column is an error with its remedy, and never a null", async () 
 test("a migrate brings the view in line with a changed type, also for rules that are in no file", async () => {
   const appDir = writeApp({ "db/policies/none.sql": "select" });
   await migrate(db.pools.owner, { appDir });
-  await db.sql("alter table app.posts alter title type text");
+  await db.sql("alter table app.posts alter title type text, add token uuid default gen_random_uuid()");
   expect(await drift()).toEqual(["app.posts"]);
 
   await migrate(db.pools.owner, { appDir });

@@ -42,7 +42,8 @@ async function entriesOf(work) {
 describe("the audit log", () => {
   test("tells apart two texts that differ only in an address, and keeps neither address", async () => {
     await createApp();
-    const allow = (name) => `select postern.allow('app.posts', 'read', 'auth.email == "${name}@example.test"', name => 'one')`;
+    const allow = (name) =>
+      `select postern.allow('app.posts', 'read', 'auth.email == "${name}@example.test"', name => 'one')`;
     await db.sql(`select postern.protect('app.posts'); ${allow("ada")}`);
 
     const [[, , before, after]] = await entriesOf(allow("eve"));

@@ -120,7 +120,7 @@ begin
     when kind = 'any' and postern_private.type_family(value.type) = 'text' then
       format('(select postern_private.keys_of(''users'', ids) || ids::text[] from %s as ids)::text[]', ids_sql)
     else format(
-      '(select postern_private.keys_of(%L, %s))%s[]',
+      '(select postern_private.keys_of(%L, %s)%s[])%3$s[]',
       replace(kind, 'any', 'users'),
       ids_sql,
       coalesce(nullif(postern_private.key_cast(replace(kind, 'any', 'users'), value.type), ''), '::text')

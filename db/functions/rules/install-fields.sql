@@ -86,6 +86,7 @@ declare
   judged text[] := postern_private.judged_columns(protected, column_name);
   judges_hidden boolean := judged && postern_private.masked_columns(protected.table_id);
   alias text := case when judges_hidden then protected.alias else 'hidden_row' end;
+  source text := postern_private.owner_view(protected.table_id, alias, postern_private.qualified(alias, key || column_name || judged));
   lookup text := format(
     -- A fetch by address costs a system call, so "is true" leaves the primary key's index as the way to the row.
     case cardinality(key)
@@ -94,7 +95,7 @@ declare
     end,
     alias,
     column_name,
-    postern_private.owner_view(protected.table_id, alias, postern_private.qualified(alias, key || column_name || judged)),
+    source,
     array_to_string(postern_private.qualified(alias, key[2:]), ', '),
     array_to_string(postern_private.qualified('visible_key', key[2:]), ', ')
   );
@@ -104,9 +105,9 @@ begin
   end if;
 
   -- Other rules judge the caller's own copy of the row, which saves fetching what they hide.
-  -- A field of a null row has the column's exact type, even if that is a domain that refuses nulls.
+  -- An empty subquery has the column's exact type, even if that is a domain that refuses nulls.
   return format(
-    'case when %1$s then (%2$s) else (null::%3$s).%4$I end as %4$I', condition, lookup, protected.table_id, column_name
+    'case when %1$s then (%2$s) else (select %4$I from %3$s where false) end as %4$I', condition, lookup, source, column_name
   );
 end $$;
 
@@ -208,9 +209,9 @@ begin
     return;
   end if;
 
-  -- Nothing reads the last subquery. It makes the view depend on the table, and on the columns that it cannot do without.
+  -- Nothing reads the last subquery. It makes the view depend on the table. Using the row type would keep it from being altered.
   select format(
-    'view %s with (security_invoker) as select %s from %s, lateral (select %s) as visible_key, (select %s) as postern_depends_on',
+    'view %s with (security_invoker) as select %s from %s, lateral (select %s) as visible_key, (select %L::regclass) as postern_depends_on',
     view_name,
     string_agg(
       case
@@ -221,11 +222,7 @@ begin
     ),
     postern_private.open_columns_sql(protected, needed),
     array_to_string(postern_private.qualified(protected.alias, postern_private.masked_key(table_id)), ', '),
-    concat_ws(
-      ', ',
-      format('%L::regclass', table_id),
-      (select string_agg(distinct format('(null::%s).%I', table_id, kept), ', ') from unnest(needed) as kept)
-    )
+    table_id
   )
   into definition
   from unnest(postern_private.column_names(table_id)) as name;
