@@ -124,3 +124,13 @@ end $$;
 create or replace function postern_private.is_following_app() returns boolean
 language sql stable
 return coalesce(postern_private.context() ? 'is_following_app', false);
+
+-- A plan that was made while a table was empty reads all of it for each row, and nothing analyzes it before the commit.
+-- So a long run plans anew whenever its count of rows has doubled.
+create or replace function postern_private.replan_after(done integer) returns void
+language plpgsql as $$
+begin
+  if done >= 256 and done & (done - 1) = 0 then
+    discard plans;
+  end if;
+end $$;

@@ -77,6 +77,7 @@ declare
   earlier postern_private.adoptions;
   own_context text;
   found_id uuid;
+  pushed integer := 0;
 begin
   perform pg_advisory_xact_lock(hashtextextended('postern rules', 0));
   perform postern_private.check_adoptable(adoption);
@@ -118,6 +119,8 @@ begin
       format('select postern_private.push_new_%s(postern_private.adoption(%L), %L)', left(adoption.kind, -1), adoption.kind, found_id)
     );
     perform postern_private.note_problem(adoption.kind, array[found_id::text], problem) where problem is not null;
+    pushed := pushed + 1;
+    perform postern_private.replan_after(pushed);
   end loop;
 
   return query select * from postern_private.report_problems(adoption.kind);

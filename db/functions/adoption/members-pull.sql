@@ -89,6 +89,13 @@ begin
   for pair in
     execute postern_private.changed_members_sql(adoption, user_keys, organization_keys) using user_keys, organization_keys
   loop
+    -- Batches end between organizations. See postern_private.replan_after.
+    if cardinality(codes) >= 2000 and pair.organization_id <> organization_ids[cardinality(codes)] then
+      perform postern_private.insert_members(organization_ids, principal_ids, codes);
+      select '{}', '{}', '{}' into organization_ids, principal_ids, codes;
+      discard plans;
+    end if;
+
     problem := case
       when pair.user_id is null then 'its user is not adopted'
       when pair.organization_id is null then 'its organization is not adopted'

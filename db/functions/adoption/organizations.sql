@@ -117,6 +117,7 @@ begin
       end if;
       insert into postern_private.adopted_keys (kind, id, key) values ('organizations', wanted_id, given.key);
       new_keys := array_append(new_keys, given.key);
+      perform postern_private.replan_after(cardinality(new_keys));
     end if;
 
     if exists (select from postern_public.organizations o where o.id = wanted_id) then

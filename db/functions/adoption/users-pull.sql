@@ -236,7 +236,9 @@ begin
     if cardinality(batch) = 5000 then
       perform postern_private.insert_adopted_users(batch);
       batch := '{}';
+      discard plans;
     end if;
+    perform postern_private.replan_after(cardinality(new_keys)) where holder_id is not null;
   end loop;
 
   perform postern_private.insert_adopted_users(batch) where cardinality(batch) > 0;
