@@ -107,7 +107,7 @@ export async function* busy({ cluster }: Site): AsyncGenerator<Figure> {
   await changeAll();
   const changes: Record<string, (round: number) => Promise<unknown>> = {
     "a migrate changes the rules of 50 tables": changeAll,
-    "the same, with one of them in a 5 s transaction": () => behindLongTransaction(LAST, changeAll),
+    "it does so, with one of them in a 5 s transaction": () => behindLongTransaction(LAST, changeAll),
     "a migrate changes the type of a column that a rule uses": alterColumn,
     "a rule is changed by hand, with its table in a 5 s transaction": () => behindLongTransaction(FIRST, changeByHand),
     "Postern is upgraded": () => upgrade(false),
