@@ -1,0 +1,231 @@
+-- Callers lose a column that has read rules, and read it through <table>_masked.
+
+-- Null when the name would be too long.
+create or replace function postern_private.masked_view_name(table_id regclass) returns text
+language sql stable as $$
+  select format('%s.%I', c.relnamespace::regnamespace, c.relname || '_masked')
+  from pg_class c
+  where c.oid = table_id and octet_length(c.relname) <= 56;
+$$;
+
+-- This comment tells a masked view from the app's own views, and keeps it out of GraphQL.
+create or replace function postern_private.masked_view_comment() returns text
+language sql immutable
+return E'@behavior -*\nThe table with its field rules applied. Compiled by Postern.';
+
+create or replace function postern_private.masked_views(table_id regclass) returns setof regclass
+language sql stable as $$
+  select distinct w.ev_class::regclass
+  from pg_depend d
+  join pg_rewrite w on w.oid = d.objid
+  where d.classid = 'pg_rewrite'::regclass and d.refclassid = 'pg_class'::regclass and d.refobjid = table_id
+    and obj_description(w.ev_class, 'pg_class') = postern_private.masked_view_comment();
+$$;
+
+create or replace function postern_private.drop_masked_view(table_id regclass) returns void
+language plpgsql as $$
+declare
+  view_id regclass;
+begin
+  for view_id in select postern_private.masked_views(table_id) loop
+    execute format('drop view %s', view_id);
+  end loop;
+end $$;
+
+-- The row's address tells apart rows that share a key or have none. The key does so for partitions, which share addresses.
+create or replace function postern_private.masked_key(table_id regclass) returns text[]
+language sql stable as $$
+  select array_prepend('ctid', postern_private.primary_key(table_id));
+$$;
+
+-- Those that a column's read rules look at.
+create or replace function postern_private.judged_columns(protected postern_private.protected_tables, column_name text)
+returns text[]
+language sql stable as $$
+  select postern_private.columns_read_by(protected, postern_private.field_sql(protected.table_id, 'list', column_name));
+$$;
+
+-- A hidden value is fetched as the owner. Postgres evaluates a subquery after the policies, so never for a hidden row.
+create or replace function postern_private.masked_value_sql(protected postern_private.protected_tables, column_name text)
+returns text
+language plpgsql as $$
+declare
+  key text[] := postern_private.masked_key(protected.table_id);
+  condition text := postern_private.field_sql(protected.table_id, 'list', column_name);
+  judged text[] := postern_private.judged_columns(protected, column_name);
+  judges_hidden boolean := judged && postern_private.masked_columns(protected.table_id);
+  alias text := case when judges_hidden then protected.alias else 'hidden_row' end;
+  source text := postern_private.owner_view(protected.table_id, alias, postern_private.qualified(alias, key || column_name || judged));
+  lookup text := format(
+    -- A fetch by address costs a system call, so "is true" leaves the primary key's index as the way to the row.
+    case cardinality(key)
+      when 1 then 'select %1$I.%2$I from %3$s as %1$I where %1$I.ctid = visible_key.ctid'
+      else 'select %1$I.%2$I from %3$s as %1$I where (%4$s) = (%5$s) and (%1$I.ctid = visible_key.ctid) is true'
+    end,
+    alias,
+    column_name,
+    source,
+    array_to_string(postern_private.qualified(alias, key[2:]), ', '),
+    array_to_string(postern_private.qualified('visible_key', key[2:]), ', ')
+  );
+begin
+  if judges_hidden then
+    return format('(%s and %s) as %I', lookup, condition, column_name);
+  end if;
+
+  -- Other rules judge the caller's own copy of the row, which saves fetching what they hide.
+  -- An empty subquery has the column's exact type, even if that is a domain that refuses nulls.
+  return format(
+    'case when %1$s then (%2$s) else (select %4$I from %3$s where false) end as %4$I', condition, lookup, source, column_name
+  );
+end $$;
+
+-- Asked only when a masked view reads a column that its table no longer has. A grant follows a column that is renamed.
+create or replace function postern_private.require_no_renamed_column(table_id regclass) returns boolean
+language plpgsql stable security definer parallel safe set search_path = pg_catalog, pg_temp as $$
+begin
+  if exists (
+    select
+    from postern_private.masked_views(table_id) as view_id, unnest(postern_private.column_names(table_id)) as name
+    where name <> all (postern_private.column_names(view_id)) and has_column_privilege('postern_app', table_id, name, 'select')
+  ) then
+    perform postern_private.fail(
+      'invalid_rule', format('A column of %s was renamed. Run postern migrate, or postern.refresh_rules().', table_id)
+    );
+  end if;
+  return true;
+end $$;
+
+-- The rows and open columns of a masked view. Postgres will not drop a column that a view names, so they come from a
+-- function whose body is text: the planner inlines it, and no dependency is recorded. The body is parsed under the
+-- caller's search path, so it names no type, operator or function.
+--
+-- The name of a dropped column finds a null of its type in the outer query, and so the view goes on working.
+-- Needed columns have no such stand-in.
+create or replace function postern_private.open_columns_sql(protected postern_private.protected_tables, needed text[])
+returns text
+language plpgsql as $$
+declare
+  table_id regclass := protected.table_id;
+  field record;
+  types text[] := '{}';
+  stand_ins text[] := '{}';
+  selected text[] := '{ctid}';
+  definitions text[] := '{ctid tid}';
+  function_name text;
+begin
+  for field in
+    select a.attname as name,
+      format_type(a.atttypid, a.atttypmod) as type,
+      format_type(postern_private.base_type(a.atttypid), -1) as base_type,
+      nullif(a.attcollation, 0)::regcollation as collation_name
+    from pg_attribute a
+    where a.attrelid = table_id and a.attnum > 0 and not a.attisdropped
+      and a.attname <> all (postern_private.masked_columns(table_id))
+    order by a.attnum
+  loop
+    selected := selected || quote_ident(field.name);
+    definitions := definitions || concat_ws(' ', quote_ident(field.name), field.type, 'collate ' || field.collation_name);
+    continue when field.name = any (needed);
+
+    if field.base_type <> all (types) then
+      types := types || field.base_type;
+    end if;
+    stand_ins := stand_ins || format('$%s as %I', array_position(types, field.base_type), field.name);
+  end loop;
+
+  function_name := postern_private.compiled_name(table_id, concat('open columns', definitions, stand_ins));
+  execute format(
+    'create or replace function %s(%s) returns setof record language sql stable parallel safe as %L',
+    function_name,
+    array_to_string(types, ', '),
+    format(
+      'select stored.* from (select %s) as dropped, lateral (select %s from %s as stored) as stored',
+      array_to_string(stand_ins, ', '), array_to_string(selected, ', '), table_id
+    )
+  );
+  -- It runs with the rights of whoever may read the view.
+  execute format('grant execute on function %s to public', function_name);
+
+  return format(
+    '%s(%s) as %I (%s)',
+    function_name,
+    (
+      select string_agg(
+        format('case when postern_private.require_no_renamed_column(%L) then null::%s end', table_id, type), ', ' order by place
+      )
+      from unnest(types) with ordinality as listed (type, place)
+    ),
+    protected.alias,
+    array_to_string(definitions, ', ')
+  );
+end $$;
+
+-- The view runs with the caller's rights, so every policy holds.
+create or replace function postern_private.install_masked_view(protected postern_private.protected_tables) returns void
+language plpgsql as $$
+declare
+  table_id regclass := protected.table_id;
+  masked text[] := postern_private.masked_columns(table_id);
+  view_name text := postern_private.masked_view_name(table_id);
+  needed text[] := postern_private.primary_key(table_id) || array(
+    select unnest(postern_private.judged_columns(protected, name)) from unnest(masked) as name
+  );
+  definition text;
+begin
+  if masked = '{}' then
+    perform postern_private.drop_masked_view(table_id);
+    return;
+  end if;
+
+  -- Nothing reads the last subquery. It makes the view depend on the table. Using the row type would keep it from being altered.
+  select format(
+    'view %s with (security_invoker) as select %s from %s, lateral (select %s) as visible_key, (select %L::regclass) as postern_depends_on',
+    view_name,
+    string_agg(
+      case
+        when name = any (masked) then postern_private.masked_value_sql(protected, name)
+        else format('%I.%I', protected.alias, name)
+      end,
+      ', '
+    ),
+    postern_private.open_columns_sql(protected, needed),
+    array_to_string(postern_private.qualified(protected.alias, postern_private.masked_key(table_id)), ', '),
+    table_id
+  )
+  into definition
+  from unnest(postern_private.column_names(table_id)) as name;
+
+  -- Replacing it keeps what the app has built on it.
+  begin
+    execute case when to_regclass(view_name) in (select postern_private.masked_views(table_id))
+      then 'create or replace ' else 'create '
+    end || definition;
+  exception when invalid_table_definition then
+    perform postern_private.drop_masked_view(table_id);
+    execute 'create ' || definition;
+  end;
+  execute format('comment on view %s is %L', view_name, postern_private.masked_view_comment());
+  execute format('grant select on %s to postern_app', view_name);
+end $$;
+
+-- The ORM adapters ask in every transaction, so all that it runs has a cached plan.
+create or replace function postern.hidden_fields()
+returns table (table_id regclass, schema_name text, table_name text, columns text[], hidden text[], primary_key text[])
+language plpgsql stable security definer set search_path = pg_catalog, pg_temp as $$
+begin
+  return query
+  select c.oid::pg_catalog.regclass, n.nspname::pg_catalog.text, c.relname::pg_catalog.text,
+    postern_private.column_names(c.oid), masked.names, postern_private.column_names(c.oid, k.conkey)
+  from (
+    select r.table_id, array_agg(distinct r.column_name) as names
+    from postern_private.rules r
+    where r.column_name is not null and 'list' = any (r.actions)
+    group by r.table_id
+  ) as masked
+  join pg_class c on c.oid = masked.table_id
+  join pg_namespace n on n.oid = c.relnamespace
+  join pg_constraint k on k.conrelid = c.oid and k.contype = 'p';
+end $$;
+
+comment on function postern.hidden_fields is 'The tables that have a masked view, and the columns that only it can show.';
