@@ -2,26 +2,7 @@ import { join } from "node:path";
 import type { ClientBase } from "pg";
 import { SetupError } from "../errors.ts";
 import { packageRoot, packageVersion } from "../package-info.ts";
-import { checksum, readFiles, runFiles, type SourceFile } from "./sql-files.ts";
-
-/** The order in which db/functions is applied. A domain may call earlier ones while it loads. */
-const DOMAINS = [
-  "context",
-  "audit",
-  "identity",
-  "mail",
-  "sessions",
-  "guardrails",
-  "tenancy",
-  "sign-in",
-  "rules",
-  "adoption",
-  "content",
-  "impersonation",
-  "vault",
-  "oidc",
-  "operations",
-];
+import { checksum, readFiles, readText, runFiles, type SourceFile } from "./sql-files.ts";
 
 /** What earlier migrates recorded. */
 export interface Installation {
@@ -37,17 +18,24 @@ export interface Installation {
 /** Postern's own SQL, as this package ships it. */
 export interface Engine {
   migrations: SourceFile[];
-  functions: SourceFile[];
-  policies: SourceFile[];
+  /** What db/load.sql runs. */
+  code: SourceFile[];
   checksum: string;
+}
+
+/** A psql script as its own statements, and the files that it includes between them. */
+function readScript(folder: string, name: string): SourceFile[] {
+  const path = join(folder, name);
+  return readText(path)
+    .split(/^\\ir (\S+)$/m)
+    .flatMap((text, place) => (place % 2 ? readScript(folder, text) : text.trim() ? [{ path, name, text }] : []));
 }
 
 export function readEngine(): Engine {
   const folder = join(packageRoot, "db");
   const migrations = readFiles(join(folder, "migrations/committed"));
-  const functions = DOMAINS.flatMap((domain) => readFiles(join(folder, "functions", domain)));
-  const policies = readFiles(join(folder, "policies"));
-  return { migrations, functions, policies, checksum: checksum([...migrations, ...functions, ...policies]) };
+  const code = readScript(folder, "load.sql");
+  return { migrations, code, checksum: checksum([...migrations, ...code]) };
 }
 
 export async function readInstallation(client: Pick<ClientBase, "query">): Promise<Installation> {
@@ -93,7 +81,7 @@ export async function requireMigrated(client: Pick<ClientBase, "query">): Promis
 export async function loadLocking(client: ClientBase, engine: Engine): Promise<void> {
   await runFiles(
     client,
-    engine.functions.filter(({ path }) => path.endsWith(join("context", "locks.sql"))),
+    engine.code.filter(({ name }) => name === "functions/context/locks.sql"),
   );
 }
 
@@ -106,9 +94,7 @@ export async function finishUpgrade(client: ClientBase): Promise<void> {
 export async function applyEngine(client: ClientBase, engine: Engine, installed: Installation): Promise<void> {
   const pending = engine.migrations.filter((file) => !(file.name in installed.migrations));
   await client.query("set local search_path = pg_catalog, pg_temp; set local check_function_bodies = off");
-  await runFiles(client, [...pending, ...engine.functions]);
-  await client.query("select postern_private.pin_string_syntax(), postern_private.reset_privileges()");
-  await runFiles(client, engine.policies);
+  await runFiles(client, [...pending, ...engine.code]);
   for (const file of pending) {
     await client.query("select postern_private.record_migration($1, $2)", [file.name, checksum([file])]);
   }

@@ -1,4 +1,4 @@
--- The compilers of the language's functions, which 01-vocabulary.sql names.
+-- The compilers of the language's functions, which vocabulary.sql names.
 
 -- In seconds, since the length of a day or a month would depend on the client's time zone.
 create or replace function postern_private.seconds_from_now(node jsonb) returns numeric
