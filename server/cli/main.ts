@@ -21,7 +21,7 @@ const program = new Command("postern")
   .description("Identity, tenancy and authorization for Postgres.")
   .version(packageVersion)
   .showHelpAfterError("(add --help for usage)")
-  .addHelpText("after", "\nConfiguration comes from the environment: see docs/configuration.md.");
+  .addHelpText("after", "\nConfiguration comes from the environment: see docs/reference/configuration.md.");
 
 addRunCommands(program);
 addInitCommand(program);

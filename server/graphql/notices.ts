@@ -5,7 +5,7 @@ export class Notices {
   renamed(what: string, wanted: string, given: string): void {
     this.#messages.add(
       `${what} is served as ${given}, because ${wanted} is taken. ` +
-        "To choose the names, see Names in docs/graphql.md.",
+        "To choose the names, see Names in docs/guides/clients/graphql.md.",
     );
   }
 

@@ -33,7 +33,7 @@ test("a Prisma app that follows the guide signs its people in, and queries under
   let output = null;
   const signIn = async (email) => (await server.post("/auth/login", { email, password: PASSWORD })).body.access_token;
 
-  for (const { lead, language, code } of codeBlocks("docs/existing-database.md")) {
+  for (const { lead, language, code } of codeBlocks("docs/start/existing-database.md")) {
     const [, path] = /^Write `(.+)`/.exec(lead) ?? [];
     if (path) {
       expect(code).toBe(example(path));

@@ -9,7 +9,7 @@ import { ADOPT, oldCode, SAAS } from "./schemas.ts";
 test("the SQL on the pages about adoption and hooks does what they say", async () => {
   const db = await testDatabase();
   await db.sql(`${SAAS}; select postern.protect('app."Invoice"', 'teamId')`);
-  const blocks = ["adoption", "hooks"].flatMap((page) => codeBlocks(`docs/${page}.md`));
+  const blocks = ["adoption", "hooks"].flatMap((page) => codeBlocks(`docs/guides/adoption/${page}.md`));
   for (const { code } of blocks.filter(({ code }) => !/auth\.users|authenticated/.test(code))) await db.sql(code);
 
   const acme = await oldCode(db).team();

@@ -38,7 +38,7 @@ await db.sql(`
   insert into app.todos (user_id, task) values ('${ADA}', 'Move')`);
 const server = await fileServer(db);
 const steps = passwordSteps(db, server);
-const { code } = codeBlocks("docs/adoption.md").find((block) => block.code.includes("'auth.users'"));
+const { code } = codeBlocks("docs/guides/adoption/adoption.md").find((block) => block.code.includes("'auth.users'"));
 const [ADOPT, KEEP_POLICIES] = code.split(/(?=select postern.configure)/);
 
 test("adoption says which grants it lacks, and then keeps the ids", async () => {

@@ -11,7 +11,7 @@ const asOwner = acme.owner.sql;
 const nest = (levels, wrap, core) => Array.from({ length: levels }).reduce(wrap, core);
 
 test("the manual's first example, and the deepest conditions, work on PGlite", async () => {
-  const [, example] = /```sql\n(.*?)```/s.exec(readFileSync("docs/content.md", "utf8"));
+  const [, example] = /```sql\n(.*?)```/s.exec(readFileSync("docs/guides/content/content.md", "utf8"));
   await asOwner(example);
   const read = () => ada.sql("select path, properties from postern_public.content_nodes");
   expect(await read()).toEqual([{ path: "/articles/hello", properties: { status: "published" } }]);

@@ -10,7 +10,7 @@ const db = await fileDatabase({ appDir: "examples/blog" });
 const WELCOME = [{ title: "Welcome to Acme" }];
 
 // The browser app is the page's own script, served on another port and under two names.
-const script = codeBlocks("docs/browser-apps.md")
+const script = codeBlocks("docs/guides/clients/browser-apps.md")
   .map(({ code }) => code)
   .join("\n");
 const app = createServer((_request, response) => {

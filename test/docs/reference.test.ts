@@ -1,5 +1,5 @@
 import { existsSync, readdirSync, readFileSync } from "node:fs";
-import { dirname, join, resolve } from "node:path";
+import { basename, dirname, join, relative, resolve } from "node:path";
 import express from "express";
 import { buildClientSchema, getIntrospectionQuery, lexicographicSortSchema, printSchema } from "postgraphile/graphql";
 import { expect, onTestFinished, test, vi } from "vitest";
@@ -33,14 +33,14 @@ test("the errors page lists the catalogue", async () => {
     `select format('\`%s\`', code), status, message from postern_private.errors order by status, code collate "C"`,
   );
 
-  await expectGenerated("docs/errors.md", table(["Code", "Status", "Message"], errors));
+  await expectGenerated("docs/reference/errors.md", table(["Code", "Status", "Message"], errors));
 });
 
 test("the configuration page lists every variable and setting", async () => {
   const settings = await db.sql(`
     select format('\`%s\`', name) as setting, format('\`%s\`', default_value) as value, description
     from postern_private.settings order by name collate "C"`);
-  const documented = [...readFileSync("docs/configuration.md", "utf8").matchAll(/^\| `([A-Z_]+)`/gm)].map(
+  const documented = [...readFileSync("docs/reference/configuration.md", "utf8").matchAll(/^\| `([A-Z_]+)`/gm)].map(
     ([, name]) => name,
   );
 
@@ -49,7 +49,7 @@ test("the configuration page lists every variable and setting", async () => {
       .map(({ name }) => name)
       .sort(),
   );
-  await expectGenerated("docs/configuration.md", table(["Setting", "Default", "Meaning"], settings));
+  await expectGenerated("docs/reference/configuration.md", table(["Setting", "Default", "Meaning"], settings));
 });
 
 test("the /v1 page lists every route", async () => {
@@ -58,7 +58,7 @@ test("the /v1 page lists every route", async () => {
     summary,
   ]);
 
-  await expectGenerated("docs/rest-api.md", table(["Route", "Does"], rows));
+  await expectGenerated("docs/reference/rest-api.md", table(["Route", "Does"], rows));
 });
 
 test("the routes page lists what else the server answers", async () => {
@@ -71,7 +71,7 @@ test("the routes page lists what else the server answers", async () => {
     const methods = Object.keys(route.methods).filter((method) => method !== "_all");
     for (const path of [route.path].flat()) methodsByPath.set(path, [...(methodsByPath.get(path) ?? []), ...methods]);
   }
-  const pages = readdirSync("docs").filter((name) => name.endsWith(".md") && name !== "routes.md");
+  const pages = readdirSync("docs", { recursive: true }).filter((name) => /(?<!routes)\.md$/.test(name));
   const describing = (path) => {
     const mention = new RegExp(`[ \`]${path.replace(/:\w+/g, "\\{\\w+\\}")}[ ?\`]`);
     return pages.filter((page) => mention.test(readFileSync(`docs/${page}`, "utf8")));
@@ -83,11 +83,11 @@ test("the routes page lists what else the server answers", async () => {
       `\`${path.replace(/:(\w+)/g, "{$1}")}\``,
       [...new Set(methodsByPath.get(path))].sort().join(", ").toUpperCase(),
       describing(path)
-        .map((page) => `[${page.slice(0, -3)}](${page})`)
+        .map((page) => `[${basename(page, ".md")}](${relative("reference", page)})`)
         .join(", "),
     ]);
 
-  await expectGenerated("docs/routes.md", table(["Path", "Methods", "Described in"], rows));
+  await expectGenerated("docs/reference/routes.md", table(["Path", "Methods", "Described in"], rows));
 });
 
 test("the SQL reference lists every public function", async () => {
@@ -107,7 +107,7 @@ test("the SQL reference lists every public function", async () => {
     `- ${plain(signature)} gives ${plain(result)}.${caller === "owner" ? " Owner only." : ""} ${description ?? ""}`.trimEnd(),
   );
 
-  await expectGenerated("docs/sql.md", `${entries.join("\n")}\n`);
+  await expectGenerated("docs/reference/sql.md", `${entries.join("\n")}\n`);
 });
 
 test("the committed GraphQL schema is the one that is served", async () => {
@@ -115,11 +115,11 @@ test("the committed GraphQL schema is the one that is served", async () => {
 
   const schema = printSchema(lexicographicSortSchema(buildClientSchema(introspection)));
 
-  await expect(`${schema}\n`).toMatchFileSnapshot(resolve("docs/schema.graphql"));
+  await expect(`${schema}\n`).toMatchFileSnapshot(resolve("docs/reference/schema.graphql"));
 });
 
 test("the README lists every page, and every link between pages leads somewhere", () => {
-  const pages = readdirSync("docs")
+  const pages = readdirSync("docs", { recursive: true })
     .filter((name) => name.endsWith(".md"))
     .map((name) => `docs/${name}`);
   const linksOf = (page) =>

@@ -106,7 +106,7 @@ test("the start and the doctor name what is left out or numbered, until each has
     "app.posts is served as Post2",
   ]);
 
-  await db.sql(codeBlocks("docs/graphql.md").find(({ code }) => code.includes("@name")).code);
+  await db.sql(codeBlocks("docs/guides/clients/graphql.md").find(({ code }) => code.includes("@name")).code);
   await db.sql(message.match(/comment on (routine|column) .*?;/g).join("\n"));
   await db.sql("drop view app.nothing; comment on column app.versions.patch is '@name revision'");
   expect((await doctor()).level).toBe("ok");

@@ -40,7 +40,9 @@ await db.sql(`
   select postern.protect('app.invoices', tenant_column => 'organization_id'), postern.allow('app.invoices', 'read', 'true');
   create schema reports;
   create materialized view reports.monthly_sales as select organization_id, 1 as month, sum(amount) as total from app.invoices group by 1;`);
-for (const { code } of codeBlocks("docs/graphql.md").filter(({ code }) => code.includes("create or replace"))) {
+for (const { code } of codeBlocks("docs/guides/clients/graphql.md").filter(({ code }) =>
+  code.includes("create or replace"),
+)) {
   await db.sql(code);
 }
 

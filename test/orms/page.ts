@@ -3,7 +3,7 @@ import { join, relative } from "node:path";
 import { packageRoot } from "../../server/package-info.ts";
 import { codeBlocks } from "../support/manual.ts";
 
-const blocks = codeBlocks("docs/orms.md").map(({ code }) => code);
+const blocks = codeBlocks("docs/guides/clients/orms.md").map(({ code }) => code);
 
 /** The one block of the ORMs page that holds this text. */
 export function block(text) {

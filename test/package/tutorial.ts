@@ -7,7 +7,7 @@ const wordsOf = (line) => [...line.matchAll(/"([^"]*)"|\S+/g)].map(([word, quote
 
 /** Does what the tutorial's blocks say, where Postern is installed already, and gives the server that it starts. */
 export async function followTutorial(options, expect) {
-  const blocks = codeBlocks("docs/tutorial.md");
+  const blocks = codeBlocks("docs/start/tutorial.md");
   let server = null;
   let reader = null;
   let output = "";

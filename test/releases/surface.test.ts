@@ -103,7 +103,7 @@ describe("the comparison", () => {
   });
 
   test("of GraphQL schemas reports a renamed field", () => {
-    const schema = readFileSync("docs/schema.graphql", "utf8");
+    const schema = readFileSync("docs/reference/schema.graphql", "utf8");
 
     expect(graphqlBreaks(schema, schema.replace("  mySessions(", "  sessions("))).toEqual([
       "Query.mySessions was removed.",

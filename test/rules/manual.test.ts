@@ -5,20 +5,23 @@ import { fileDatabase } from "../support/database.ts";
 const db = await fileDatabase();
 const read = (page) => readFileSync(`docs/${page}.md`, "utf8");
 
-test.each(["rules", "rules-beyond-rows", "policy-nodes", "rule-tools", "lint"])(
-  "the SQL on the page %s runs",
-  async (page) => {
-    const blocks = [...read(page).matchAll(/```sql\n(.*?)```/gs)].map(([, sql]) => sql);
+test.each([
+  "guides/rules/rules",
+  "guides/rules/rules-beyond-rows",
+  "reference/policy-nodes",
+  "guides/rules/rule-tools",
+  "reference/lint",
+])("the SQL on the page %s runs", async (page) => {
+  const blocks = [...read(page).matchAll(/```sql\n(.*?)```/gs)].map(([, sql]) => sql);
 
-    expect(blocks).not.toEqual([]);
-    for (const sql of blocks) await expect(db.sql(sql), sql).resolves.toBeDefined();
-  },
-);
+  expect(blocks).not.toEqual([]);
+  for (const sql of blocks) await expect(db.sql(sql), sql).resolves.toBeDefined();
+});
 
 test("every example in the language reference is a rule that Postgres can evaluate", async () => {
   const { owner } = await db.organization();
   await db.sql("insert into app.posts (organization_id) values ($1)", [owner.organizationId]);
-  const examples = [...read("rules").matchAll(/^\| Example .*?\n\n/gms)]
+  const examples = [...read("guides/rules/rules").matchAll(/^\| Example .*?\n\n/gms)]
     .flatMap(([table]) => [...table.matchAll(/^\| (`+) ?(.*?) ?\1 +\|/gm)])
     .map(([, , rule]) => rule.replaceAll("\\|", "|"));
 
@@ -33,6 +36,6 @@ test("the pages name every node and every lint check", async () => {
   const nodes = await db.column("select jsonb_object_keys(postern_private.node_kinds())");
   const checks = await db.column("select substr(viewname, 6) from pg_views where viewname ^@ 'lint_'");
 
-  expect(nodes.filter((node) => !read("policy-nodes").includes(node))).toEqual([]);
-  expect(checks.filter((check) => !read("lint").includes(`\`${check}\``))).toEqual([]);
+  expect(nodes.filter((node) => !read("reference/policy-nodes").includes(node))).toEqual([]);
+  expect(checks.filter((check) => !read("reference/lint").includes(`\`${check}\``))).toEqual([]);
 });

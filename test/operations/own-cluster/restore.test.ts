@@ -17,7 +17,7 @@ import { SECRET } from "../../support/server.ts";
 import { postgresBin } from "../../support/tools.ts";
 import { CREATE_POST, serve, signIn, testSmtp, work } from "../parts.ts";
 
-const GUIDE = readFileSync("docs/production.md", "utf8");
+const GUIDE = readFileSync("docs/operating/production.md", "utf8");
 const keyring = createKeyring(SECRET);
 
 /** The guide's block of code that starts with these words. */

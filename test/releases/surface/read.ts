@@ -79,7 +79,7 @@ export async function readSurface(source, appDir, databaseUrl) {
       exports: await readExports(source),
       objects: await readObjects(source, app, env),
       // test/docs holds this page to the variables that are read.
-      variables: withoutFacts(matches(source.read("docs/configuration.md"), /^\| `([A-Z_]+)`/gm)),
+      variables: withoutFacts(matches(source.read("docs/reference/configuration.md"), /^\| `([A-Z_]+)`/gm)),
       mailTemplates: withoutFacts(readdirSync(join(source.root, "worker/templates"))),
       ...served,
       ...(await readCatalogues(app.pool)),
