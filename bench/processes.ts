@@ -1,7 +1,7 @@
 import { execFileSync, spawn } from "node:child_process";
 import { once } from "node:events";
 import { join } from "node:path";
-import { packageRoot } from "../server/package-info.ts";
+import { packageRoot } from "../server/core/package-info.ts";
 import { freePort } from "../test/support/ports.ts";
 import type { Site } from "./site.ts";
 

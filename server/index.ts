@@ -1,8 +1,8 @@
-import "./polyfills.ts";
+import "./core/polyfills.ts";
 
-export { PosternError } from "./errors.ts";
-export { type Postern, type PosternOptions, postern } from "./middleware.ts";
-export { type AsPrincipal, bindOrm } from "./orms/bind-orm.ts";
-export { bindPrisma } from "./orms/bind-prisma.ts";
-export { refusalOf } from "./orms/refusals.ts";
-export { type PrincipalOptions, withPrincipal } from "./with-principal.ts";
+export { type Postern, type PosternOptions, postern } from "./app/middleware.ts";
+export { type AsPrincipal, bindOrm } from "./app/orms/bind-orm.ts";
+export { bindPrisma } from "./app/orms/bind-prisma.ts";
+export { refusalOf } from "./app/orms/refusals.ts";
+export { type PrincipalOptions, withPrincipal } from "./app/with-principal.ts";
+export { PosternError } from "./core/errors.ts";

@@ -1,8 +1,8 @@
 import { strictEqual } from "node:assert";
+import { withPrincipal } from "../../server/app/with-principal.ts";
 import { call } from "../../server/database/call.ts";
 import { createPool } from "../../server/database/pool.ts";
 import { migrate } from "../../server/migrate/migrate.ts";
-import { withPrincipal } from "../../server/with-principal.ts";
 import { asAdministrator, databaseUrl, uniqueName } from "../../test/support/cluster.ts";
 import { atMost, type Figure, whole } from "../report.ts";
 import type { Site } from "../site.ts";

@@ -1,5 +1,5 @@
 import type { Pool } from "pg";
-import { readConfig } from "../config.ts";
+import { readConfig } from "../core/config.ts";
 import { openDatabase } from "../database/open.ts";
 import { requireMigrated } from "../migrate/engine.ts";
 

@@ -1,15 +1,15 @@
 import { cpSync, existsSync } from "node:fs";
 import { join } from "node:path";
 import type { Command } from "commander";
-import { SetupError } from "../errors.ts";
-import { packageRoot } from "../package-info.ts";
+import { SetupError } from "../core/errors.ts";
+import { packageRoot } from "../core/package-info.ts";
 
 function init(folder: string): void {
   const target = join(folder, "db");
   if (existsSync(target))
     throw new SetupError(`${target} exists already, so nothing was written. Choose another folder.`);
   try {
-    cpSync(join(packageRoot, "server/starter"), folder, { recursive: true, force: false });
+    cpSync(join(packageRoot, "server/cli/starter"), folder, { recursive: true, force: false });
   } catch (error) {
     throw new SetupError(`Cannot write to ${folder}: ${(error as Error).message}`);
   }

@@ -1,17 +1,17 @@
 #!/usr/bin/env node
-import "../polyfills.ts";
+import "../core/polyfills.ts";
 import { Command } from "commander";
 import pg from "pg";
-import { fromDatabase, PosternError, SetupError } from "../errors.ts";
+import { fromDatabase, PosternError, SetupError } from "../core/errors.ts";
+import { packageVersion } from "../core/package-info.ts";
 import { describeDatabaseError } from "../migrate/sql-files.ts";
-import { packageVersion } from "../package-info.ts";
 import { addAdminCommands } from "./admin.ts";
-import { addAuditCommands } from "./audit.ts";
-import { addDoctorCommand } from "./doctor.ts";
-import { addImportCommand } from "./import.ts";
+import { addAuditCommands } from "./audit/command.ts";
+import { addDoctorCommand } from "./doctor/command.ts";
+import { addImportCommand } from "./import/command.ts";
 import { addInitCommand } from "./init.ts";
-import { addKeysCommands } from "./keys.ts";
-import { addRolesCommands } from "./roles.ts";
+import { addKeysCommands } from "./keys/command.ts";
+import { addRolesCommands } from "./roles/command.ts";
 import { addRuleCommands } from "./rules.ts";
 import { addRunCommands } from "./run.ts";
 import { addSigningKeyCommands } from "./signing-keys.ts";

@@ -1,6 +1,6 @@
 import type { Command } from "commander";
 import { call } from "../database/call.ts";
-import { describeFinding, type Finding } from "../operations/lint.ts";
+import { describeFinding, type Finding } from "../migrate/lint.ts";
 import { withDatabase } from "./database.ts";
 import { findOrganization } from "./sql.ts";
 import { formatTable } from "./table.ts";

@@ -1,10 +1,10 @@
 import { setFlagsFromString } from "node:v8";
 import type { Command } from "commander";
-import { readConfig } from "../config.ts";
+import type { Parts } from "../app/runtime.ts";
+import type { Standalone } from "../app/standalone.ts";
+import { readConfig } from "../core/config.ts";
 import { openDatabase } from "../database/open.ts";
-import { reportLintErrors } from "../operations/lint.ts";
-import type { Parts } from "../runtime.ts";
-import type { Standalone } from "../standalone.ts";
+import { reportLintErrors } from "../migrate/lint.ts";
 
 /** Within the 30 seconds that most supervisors wait. */
 const STOP_MS = 25_000;
@@ -32,7 +32,7 @@ async function runUntilStopped(parts: Parts): Promise<void> {
   // Unset, it makes PostGraphile print advice that is meant for plugin authors.
   process.env.GRAPHILE_ENV ??= "production";
   // Loaded here, so that the other commands start quickly.
-  const { startStandalone } = await import("../standalone.ts");
+  const { startStandalone } = await import("../app/standalone.ts");
   const running = await startStandalone(process.env, parts);
   // npm passes on a Ctrl-C that the terminal has already sent, so a repeat must not cut the draining short.
   const stopped = new Promise((resolve) => process.on("SIGINT", resolve).on("SIGTERM", resolve));

@@ -7,11 +7,11 @@ import {
   replaceSigningKey,
   type SigningKey,
 } from "../../worker/index.ts";
-import { readConfig } from "../config.ts";
+import { WRONG_SECRET } from "../auth/sessions/signer.ts";
+import { readConfig } from "../core/config.ts";
+import { SetupError } from "../core/errors.ts";
+import { type Keyring, loadKeyring } from "../core/keyring.ts";
 import { call } from "../database/call.ts";
-import { SetupError } from "../errors.ts";
-import { type Keyring, loadKeyring } from "../keyring.ts";
-import { WRONG_SECRET } from "../sessions/signer.ts";
 import { withMigratedDatabase } from "./database.ts";
 import { formatTable } from "./table.ts";
 

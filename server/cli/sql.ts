@@ -1,10 +1,10 @@
 import { text as readAll } from "node:stream/consumers";
 import type { Command } from "commander";
 import type { Pool, QueryResult } from "pg";
+import { withPrincipal } from "../app/with-principal.ts";
+import { SetupError } from "../core/errors.ts";
 import { call, type Queryable } from "../database/call.ts";
-import { SetupError } from "../errors.ts";
 import { readText } from "../migrate/sql-files.ts";
-import { withPrincipal } from "../with-principal.ts";
 import { withDatabase } from "./database.ts";
 import { formatTable } from "./table.ts";
 

@@ -1,6 +1,6 @@
 import type { RequestHandler, Response } from "express";
+import { PosternError } from "../core/errors.ts";
 import { call } from "../database/call.ts";
-import { PosternError } from "../errors.ts";
 import { impersonationOf, readSessionCookie } from "../http/credentials.ts";
 import { ANY_ORGANIZATION, enter } from "../http/gate.ts";
 import { clearImpersonationCookie, type Impersonation, setImpersonationCookie } from "../http/impersonation-cookie.ts";

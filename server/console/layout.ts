@@ -1,8 +1,8 @@
 import type { Response } from "express";
 import { pathTo } from "../http/redirects.ts";
 import { servicesOf } from "../http/visit.ts";
-import { type Content, type Html, html } from "../pages/html.ts";
-import { impersonationBanner } from "../pages/impersonation-banner.ts";
+import { type Content, type Html, html } from "../ui/html.ts";
+import { impersonationBanner } from "../ui/impersonation-banner.ts";
 import { doneNotice, pagePath, SECTIONS } from "./navigation.ts";
 import type { ConsolePage, Rendering, Section } from "./page.ts";
 import { asked, organizationPath, type View } from "./view.ts";

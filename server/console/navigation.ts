@@ -1,3 +1,4 @@
+import { auditPage, platformAuditPage } from "./audit.ts";
 import { explorerPage } from "./explorer/page.ts";
 import { overviewPage } from "./overview.ts";
 import type { Section } from "./page.ts";
@@ -12,7 +13,6 @@ import { lintPage } from "./platform/lint.ts";
 import { mailPage } from "./platform/mail.ts";
 import { organizationsPage } from "./platform/organizations.ts";
 import { usersPage } from "./platform/users.ts";
-import { auditPage, platformAuditPage } from "./records/audit.ts";
 import { apiKeysPage } from "./settings/api-keys.ts";
 import { domainsPage } from "./settings/domains.ts";
 import { exitPage } from "./settings/exit.ts";

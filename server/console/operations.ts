@@ -1,9 +1,9 @@
 import { z } from "zod";
 import { fieldsOf } from "../http/input.ts";
-import { execute } from "../v1/execute.ts";
-import { argumentReader } from "../v1/input.ts";
-import type { DownloadRoute, Route, Row } from "../v1/route.ts";
-import { ROUTES } from "../v1/routes/index.ts";
+import { execute } from "../rest/execute.ts";
+import { argumentReader } from "../rest/input.ts";
+import type { DownloadRoute, Route, Row } from "../rest/route.ts";
+import { ROUTES } from "../rest/routes/index.ts";
 import { asked, type View } from "./view.ts";
 
 // The console is a client of the /v1 route table, so it validates, checks and audits just as /v1 does.

@@ -1,8 +1,8 @@
-import { type Content, html } from "../pages/html.ts";
+import { type Content, html } from "../ui/html.ts";
+import { recentActivity } from "./audit.ts";
 import type { ConsolePage } from "./page.ts";
 import { emptyState, subheading } from "./parts/tables.ts";
 import { openManagementWarning } from "./people/open-management.ts";
-import { recentActivity } from "./records/audit.ts";
 import { holds, holdsAsMember, linkTo, select, type View } from "./view.ts";
 
 const COUNTS = `

@@ -1,6 +1,6 @@
 import type { Response } from "express";
-import type { Content } from "../pages/html.ts";
-import type { Row } from "../v1/route.ts";
+import type { Row } from "../rest/route.ts";
+import type { Content } from "../ui/html.ts";
 import type { View } from "./view.ts";
 
 export interface Rendering {

@@ -1,11 +1,11 @@
 import { type Request, type Response, Router } from "express";
-import { invalidField, PosternError } from "../errors.ts";
+import { DETOURS } from "../auth/error-page.ts";
+import { invalidField, PosternError } from "../core/errors.ts";
 import type { PublicError } from "../http/catalogue.ts";
 import { beginRefusal } from "../http/errors.ts";
 import { isFormPost, requiredText, requireUuid } from "../http/input.ts";
 import { pathTo, seeOther } from "../http/redirects.ts";
-import { DETOURS } from "../pages/error.ts";
-import type { Content } from "../pages/html.ts";
+import type { Content } from "../ui/html.ts";
 import { stopImpersonating } from "./impersonating.ts";
 import { sendConsolePage } from "./layout.ts";
 import { pagePath, SECTIONS } from "./navigation.ts";

@@ -1,5 +1,5 @@
 import type { ClientBase } from "pg";
-import { PosternError } from "../errors.ts";
+import { PosternError } from "../core/errors.ts";
 
 export type Queryable = Pick<ClientBase, "query">;
 

@@ -2,7 +2,7 @@ import { closeSync, existsSync, mkdtempSync, openSync, readFileSync, renameSync,
 import { tmpdir } from "node:os";
 import { basename, join } from "node:path";
 import type { PGlite } from "@electric-sql/pglite";
-import { prepareDataDir } from "../data-dir.ts";
+import { prepareDataDir } from "../core/data-dir.ts";
 import { startBridge } from "./bridge.ts";
 
 export interface EmbeddedDatabase {

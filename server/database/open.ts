@@ -1,6 +1,6 @@
 import type { Pool, PoolConfig } from "pg";
-import type { Config } from "../config.ts";
-import { SetupError } from "../errors.ts";
+import type { Config } from "../core/config.ts";
+import { SetupError } from "../core/errors.ts";
 import { describeConnectionFailure } from "./connection-failure.ts";
 import { type EmbeddedDatabase, embeddedUrl, openEmbedded } from "./embedded.ts";
 import { createOwnPool, createPool } from "./pool.ts";

@@ -1,5 +1,5 @@
 import type { Pool, PoolClient, QueryConfig, QueryResult } from "pg";
-import { fromDatabase, PosternError } from "../errors.ts";
+import { fromDatabase, PosternError } from "../core/errors.ts";
 import { queryAfter, takesBatches } from "./batch.ts";
 
 /** Gives the result of `opening`. `modes` are those of SET TRANSACTION. */

@@ -1,6 +1,6 @@
 import { isSafeError } from "postgraphile/grafast";
 import { GraphQLError, type GraphQLFormattedError } from "postgraphile/graphql";
-import { PosternError } from "../errors.ts";
+import { PosternError } from "../core/errors.ts";
 import { toPublicError } from "../http/catalogue.ts";
 import type { Visit } from "../http/visit.ts";
 

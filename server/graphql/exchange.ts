@@ -2,7 +2,7 @@ import type { Request } from "express";
 import type { PoolClient, QueryConfig } from "pg";
 import type { PgClient, WithPgClient } from "postgraphile/@dataplan/pg";
 import { makeWithPgClientViaPgClientAlreadyInTransaction } from "postgraphile/adaptors/pg";
-import { PosternError } from "../errors.ts";
+import { PosternError } from "../core/errors.ts";
 import { readCredential } from "../http/credentials.ts";
 import { asCaller } from "../http/gate.ts";
 import { servicesOf } from "../http/visit.ts";

@@ -2,7 +2,7 @@ import { Router } from "express";
 import { ruruHTML } from "postgraphile/grafserv/ruru/server";
 import { serveStatic } from "postgraphile/grafserv/ruru/static";
 import { pathTo } from "../http/redirects.ts";
-import { impersonationBanner } from "../pages/impersonation-banner.ts";
+import { impersonationBanner } from "../ui/impersonation-banner.ts";
 
 /** The editor needs inline scripts and styles, and workers. */
 const POLICY = "default-src 'self' 'unsafe-inline' data: blob:; frame-ancestors 'none'";

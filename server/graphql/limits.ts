@@ -15,7 +15,7 @@ import {
   TokenKind,
   valueFromASTUntyped,
 } from "postgraphile/graphql";
-import { invalidField, PosternError } from "../errors.ts";
+import { invalidField, PosternError } from "../core/errors.ts";
 
 export const DEFAULT_PAGE_SIZE = 100;
 const MAX_PAGE_SIZE = 1000;

@@ -1,5 +1,5 @@
 import type { Request } from "express";
-import { invalidField } from "../errors.ts";
+import { invalidField } from "../core/errors.ts";
 import { fieldsOf, jsonTextOf, optionalText, refuseUnstorable, requiredText } from "../http/input.ts";
 import { parseExactly } from "./values/json.ts";
 

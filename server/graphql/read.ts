@@ -1,8 +1,8 @@
 import type { Request } from "express";
 import type { PoolClient, QueryResult } from "pg";
 import type { PgClientQuery } from "postgraphile/@dataplan/pg";
+import { fromDatabase } from "../core/errors.ts";
 import { type Prelude, queryAfter } from "../database/batch.ts";
-import { fromDatabase } from "../errors.ts";
 import { callerEntry, gateStatement } from "../http/gate.ts";
 import { servicesOf } from "../http/visit.ts";
 import { callsApp, REQUIRE_ADMITTED } from "./rules/visitors.ts";

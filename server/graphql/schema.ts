@@ -4,7 +4,7 @@ import { makePgService } from "postgraphile/adaptors/pg";
 import { makeSchema, type SchemaResult } from "postgraphile/graphile-build";
 import { PostGraphileAmberPreset } from "postgraphile/presets/amber";
 import { PostGraphileConnectionFilterPreset } from "postgraphile-plugin-connection-filter";
-import { SetupError } from "../errors.ts";
+import { SetupError } from "../core/errors.ts";
 import { DefaultPageSizePlugin } from "./default-page-size.ts";
 import { leftOutPlugin } from "./left-out.ts";
 import { namePlugins } from "./names/plugins.ts";

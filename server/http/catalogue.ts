@@ -1,6 +1,6 @@
 import pg from "pg";
+import { type Fields, fromDatabase, PosternError } from "../core/errors.ts";
 import { metReadOnlyDatabase } from "../database/own-client.ts";
-import { type Fields, fromDatabase, PosternError } from "../errors.ts";
 import type { Visit } from "./visit.ts";
 
 export type Catalogue = Map<string, { status: number; message: string }>;

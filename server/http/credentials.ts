@@ -1,8 +1,8 @@
 import type { IncomingMessage } from "node:http";
 import { parse } from "cookie";
 import type { Request, Response } from "express";
-import type { Config } from "../config.ts";
-import { PosternError } from "../errors.ts";
+import type { Config } from "../core/config.ts";
+import { PosternError } from "../core/errors.ts";
 import { clearImpersonationCookie, type Impersonation, readImpersonationCookie } from "./impersonation-cookie.ts";
 import { type Cookie, privateCookie } from "./private-cookie.ts";
 import { servicesOf } from "./visit.ts";

@@ -1,8 +1,8 @@
 import type { IncomingMessage } from "node:http";
 import cors from "cors";
 import type { RequestHandler } from "express";
-import type { Config } from "../config.ts";
-import { PosternError } from "../errors.ts";
+import type { Config } from "../core/config.ts";
+import { PosternError } from "../core/errors.ts";
 import { readBearer, readCookieCredential, readSessionCookie } from "./credentials.ts";
 import { isFormPost } from "./input.ts";
 

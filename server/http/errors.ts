@@ -1,5 +1,5 @@
 import type { ErrorRequestHandler, Request, Response } from "express";
-import { showError } from "../pages/error.ts";
+import { showError } from "../auth/error-page.ts";
 import { type PublicError, toPublicError } from "./catalogue.ts";
 import { isFormPost } from "./input.ts";
 import { visitOf } from "./visit.ts";

@@ -1,9 +1,9 @@
 import type { Request } from "express";
 import type { PoolClient } from "pg";
+import { isUuid } from "../core/uuid.ts";
 import type { Prelude } from "../database/batch.ts";
 import { RecordedRefusal } from "../database/call.ts";
 import { withTransaction } from "../database/transaction.ts";
-import { isUuid } from "../uuid.ts";
 import { readCredential } from "./credentials.ts";
 import { servicesOf, visitOf } from "./visit.ts";
 

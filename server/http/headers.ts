@@ -1,6 +1,6 @@
 import type { RequestHandler } from "express";
 import helmet from "helmet";
-import type { Config } from "../config.ts";
+import type { Config } from "../core/config.ts";
 import { allowedDestinations } from "./redirects.ts";
 
 export function securityHeaders(config: Config): RequestHandler[] {

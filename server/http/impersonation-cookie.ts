@@ -2,7 +2,7 @@ import type { IncomingMessage } from "node:http";
 import { parse } from "cookie";
 import type { Response } from "express";
 import { z } from "zod";
-import type { Config } from "../config.ts";
+import type { Config } from "../core/config.ts";
 import { type Cookie, privateCookie } from "./private-cookie.ts";
 import { servicesOf } from "./visit.ts";
 

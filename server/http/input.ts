@@ -1,6 +1,6 @@
 import express, { type Request, type RequestHandler } from "express";
-import { invalidField, PosternError } from "../errors.ts";
-import { isUuid } from "../uuid.ts";
+import { invalidField, PosternError } from "../core/errors.ts";
+import { isUuid } from "../core/uuid.ts";
 
 const MAX_BODY_BYTES = 1_000_000;
 const MAX_BODY_DEPTH = 32;

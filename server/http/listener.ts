@@ -1,7 +1,7 @@
 import { once } from "node:events";
 import type { Server } from "node:http";
 import type { AddressInfo } from "node:net";
-import { SetupError } from "../errors.ts";
+import { SetupError } from "../core/errors.ts";
 
 const DRAIN_MS = 10_000;
 

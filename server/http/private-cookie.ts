@@ -1,5 +1,5 @@
 import type { CookieOptions } from "express";
-import type { Config } from "../config.ts";
+import type { Config } from "../core/config.ts";
 
 export interface Cookie {
   name: string;

@@ -1,6 +1,6 @@
 import type { Request, Response } from "express";
-import type { Config } from "../config.ts";
-import { invalidField } from "../errors.ts";
+import type { Config } from "../core/config.ts";
+import { invalidField } from "../core/errors.ts";
 import { optionalText } from "./input.ts";
 import { servicesOf } from "./visit.ts";
 

@@ -2,7 +2,7 @@ import { randomUUID } from "node:crypto";
 import { isIP } from "node:net";
 import type { Request, RequestHandler } from "express";
 import proxyaddr from "proxy-addr";
-import type { Services } from "../services.ts";
+import type { Services } from "./services.ts";
 
 /** One request to Postern. It is kept beside Express's objects, which may be a host app's. */
 export interface Visit {

@@ -2,7 +2,7 @@ import { existsSync } from "node:fs";
 import { join } from "node:path";
 import type { ClientBase } from "pg";
 import { findTemplateProblem } from "../../worker/index.ts";
-import { SetupError } from "../errors.ts";
+import { SetupError } from "../core/errors.ts";
 import { type Installation, record } from "./engine.ts";
 import { runAppFiles } from "./file-policies.ts";
 import { checksum, failureIn, readFiles, readText, runFiles } from "./sql-files.ts";

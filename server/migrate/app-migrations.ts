@@ -7,9 +7,9 @@ import { _migrateMigrationSchema, compilePlaceholders } from "graphile-migrate/d
 import { type ParsedSettings, parseSettings } from "graphile-migrate/dist/settings.js";
 import JSON5 from "json5";
 import type { ClientBase, PoolClient } from "pg";
+import { SetupError } from "../core/errors.ts";
 import { createPool } from "../database/pool.ts";
 import { DIFFERING, MIGRATE_SETTINGS, setForSession } from "../database/settings.ts";
-import { SetupError } from "../errors.ts";
 import { type Committed, readCommitted } from "./committed.ts";
 import { isLockFailure } from "./contention.ts";
 import { isDump, runDump } from "./dump.ts";

@@ -2,7 +2,7 @@ import { existsSync, readdirSync } from "node:fs";
 import { join } from "node:path";
 import { calculateHash } from "graphile-migrate/dist/hash.js";
 import { isMigrationFilename, parseMigrationText } from "graphile-migrate/dist/migration.js";
-import { SetupError } from "../errors.ts";
+import { SetupError } from "../core/errors.ts";
 import { isDump } from "./dump.ts";
 import { readExactText } from "./sql-files.ts";
 

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { ClientBase, Pool } from "pg";
-import { SetupError } from "../errors.ts";
+import { SetupError } from "../core/errors.ts";
 import { describeBlockers, type LockWatch, type Sighting, stillRunning, watchLocks } from "./lock-watch.ts";
 import type { OnNotice } from "./locks.ts";
 

@@ -1,7 +1,7 @@
 import { join } from "node:path";
 import type { ClientBase } from "pg";
-import { SetupError } from "../errors.ts";
-import { packageRoot, packageVersion } from "../package-info.ts";
+import { SetupError } from "../core/errors.ts";
+import { packageRoot, packageVersion } from "../core/package-info.ts";
 import { checksum, readFiles, readText, runFiles, type SourceFile } from "./sql-files.ts";
 
 /** What earlier migrates recorded. */

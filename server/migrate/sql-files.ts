@@ -2,7 +2,7 @@ import { createHash } from "node:crypto";
 import { existsSync, readdirSync, readFileSync, statSync } from "node:fs";
 import { join, sep } from "node:path";
 import pg from "pg";
-import { SetupError } from "../errors.ts";
+import { SetupError } from "../core/errors.ts";
 
 export interface SourceFile {
   path: string;

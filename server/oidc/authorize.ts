@@ -1,5 +1,6 @@
 import { parse } from "node:querystring";
 import type { Request, RequestHandler, Response } from "express";
+import { pathThrough } from "../auth/sign-in/steps.ts";
 import { call } from "../database/call.ts";
 import { readCredential } from "../http/credentials.ts";
 import { wantsPage } from "../http/errors.ts";
@@ -7,10 +8,9 @@ import { asGateway } from "../http/gate.ts";
 import { fieldsOf, optionalText, refuseUnstorable, requiredText } from "../http/input.ts";
 import { isAllowedRedirect, pathTo, seeOther } from "../http/redirects.ts";
 import { servicesOf } from "../http/visit.ts";
-import { type Consent, showConsent } from "../pages/oidc/consent.ts";
-import { showRefusal } from "../pages/oidc/refusal.ts";
-import { pathThrough } from "../sign-in/steps.ts";
 import { readHint } from "./id-token-hint.ts";
+import { type Consent, showConsent } from "./pages/consent.ts";
+import { showRefusal } from "./pages/refusal.ts";
 import { type Parameters, splitParameters } from "./parameters.ts";
 import { returnToApp, withAnswer } from "./return-to-app.ts";
 

@@ -1,10 +1,10 @@
 import type { RequestHandler } from "express";
+import { showSignOut } from "../auth/sessions/sign-out-page.ts";
 import { call } from "../database/call.ts";
 import { clearSessionCookie, readSessionCookie } from "../http/credentials.ts";
 import { asGateway } from "../http/gate.ts";
 import { pathTo, seeOther } from "../http/redirects.ts";
 import { servicesOf } from "../http/visit.ts";
-import { showSignOut } from "../pages/sign-out.ts";
 import { readHint } from "./id-token-hint.ts";
 import { invalidRequest, readParameters } from "./parameters.ts";
 import { returnToApp, withAnswer } from "./return-to-app.ts";

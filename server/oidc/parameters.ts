@@ -1,5 +1,5 @@
 import type { Request } from "express";
-import { PosternError } from "../errors.ts";
+import { PosternError } from "../core/errors.ts";
 import { fieldsOf } from "../http/input.ts";
 
 export type Parameters = Record<string, string>;

@@ -1,6 +1,6 @@
 import type { Request, Response } from "express";
 import { seeOther } from "../http/redirects.ts";
-import { showLeaving } from "../pages/oidc/leaving.ts";
+import { showLeaving } from "./pages/leaving.ts";
 
 function comesFromOurPage(request: Request): boolean {
   const referrer = request.get("referer") ?? "";

@@ -1,12 +1,12 @@
 import cors from "cors";
 import { type ErrorRequestHandler, type RequestHandler, Router } from "express";
-import { accountAction, idAs } from "../account/routes.ts";
-import { PosternError } from "../errors.ts";
+import { accountAction, idAs } from "../auth/account/routes.ts";
+import { showError } from "../auth/error-page.ts";
+import { PosternError } from "../core/errors.ts";
 import { readCredential } from "../http/credentials.ts";
 import { beginRefusal, wantsPage } from "../http/errors.ts";
 import { parseInput } from "../http/input.ts";
 import { pathTo, seeOther } from "../http/redirects.ts";
-import { showError } from "../pages/error.ts";
 import { authorize, decideConsent } from "./authorize.ts";
 import { sendConfiguration, sendKeys } from "./discovery.ts";
 import { endSession } from "./end-session.ts";

@@ -1,14 +1,14 @@
-import "../polyfills.ts";
+import "../core/polyfills.ts";
 import { mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import type { Pool, PoolClient, QueryResultRow } from "pg";
-import { readConfig } from "../config.ts";
+import { withPrincipal } from "../app/with-principal.ts";
+import { readConfig } from "../core/config.ts";
 import { call } from "../database/call.ts";
 import { openDatabase } from "../database/open.ts";
 import { withTransaction } from "../database/transaction.ts";
 import { findAppDir, migrate } from "../migrate/migrate.ts";
-import { withPrincipal } from "../with-principal.ts";
 
 export interface TestAppOptions {
   /** The app's directory. By default, the current one. */

@@ -2,7 +2,7 @@ import { cpSync, readFileSync, writeFileSync } from "node:fs";
 import { join, relative } from "node:path";
 import { PrismaPg } from "@prisma/adapter-pg";
 import { expect, onTestFinished, test, vi } from "vitest";
-import { packageRoot } from "../../server/package-info.ts";
+import { packageRoot } from "../../server/core/package-info.ts";
 import { runCommand, startCommand } from "../support/command.ts";
 import { testDatabase } from "../support/database.ts";
 import { codeBlocks } from "../support/manual.ts";

@@ -2,7 +2,7 @@ import { createHash, verify } from "node:crypto";
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, onTestFinished, test, vi } from "vitest";
-import { listChains } from "../../server/audit/verify.ts";
+import { listChains } from "../../server/cli/audit/verify.ts";
 import { maintainAuditLog } from "../../worker/tasks/audit-log.ts";
 import { temporaryFolder } from "../support/app.ts";
 import { problems, seal } from "../support/audit.ts";

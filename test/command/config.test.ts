@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
-import { readConfig } from "../../server/config.ts";
-import { startStandalone } from "../../server/standalone.ts";
+import { startStandalone } from "../../server/app/standalone.ts";
+import { readConfig } from "../../server/core/config.ts";
 import { testDatabase } from "../support/database.ts";
 import { freePort } from "../support/ports.ts";
 import { SECRET, testServer } from "../support/server.ts";

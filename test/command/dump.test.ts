@@ -3,7 +3,7 @@ import { cpSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from "n
 import { join, resolve } from "node:path";
 import { calculateHash } from "graphile-migrate/dist/hash.js";
 import { beforeAll, describe, expect, onTestFinished, test } from "vitest";
-import { readConfig } from "../../server/config.ts";
+import { readConfig } from "../../server/core/config.ts";
 import { openDatabase } from "../../server/database/open.ts";
 import { createPool } from "../../server/database/pool.ts";
 import { migrate } from "../../server/migrate/migrate.ts";

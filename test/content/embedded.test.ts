@@ -2,7 +2,7 @@ import { readFileSync } from "node:fs";
 import { afterAll, expect, test } from "vitest";
 import { createTestApp } from "../../server/testing/index.ts";
 
-const app = await createTestApp({ appDir: "server/starter" });
+const app = await createTestApp({ appDir: "server/cli/starter" });
 afterAll(app.close);
 
 const acme = await app.organization("acme");

@@ -2,7 +2,7 @@ import { mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { afterAll, expect, test } from "vitest";
-import { readRolesFile } from "../../server/roles-file/read.ts";
+import { readRolesFile } from "../../server/cli/roles/read.ts";
 import { runCommand } from "../support/command.ts";
 import { fileDatabase } from "../support/database.ts";
 import { create, paths } from "./world.ts";

@@ -1,6 +1,6 @@
 import { createHmac } from "node:crypto";
 import { expect, test } from "vitest";
-import { createKeyring } from "../../server/keyring.ts";
+import { createKeyring } from "../../server/core/keyring.ts";
 import { fileDatabase } from "../support/database.ts";
 
 const db = await fileDatabase();

@@ -1,6 +1,6 @@
 import pg from "pg";
 import { expect, onTestFinished, test } from "vitest";
-import { withPrincipal } from "../../server/with-principal.ts";
+import { withPrincipal } from "../../server/app/with-principal.ts";
 import { fileDatabase } from "../support/database.ts";
 
 const db = await fileDatabase();

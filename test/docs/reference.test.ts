@@ -3,9 +3,9 @@ import { basename, dirname, join, relative, resolve } from "node:path";
 import express from "express";
 import { buildClientSchema, getIntrospectionQuery, lexicographicSortSchema, printSchema } from "postgraphile/graphql";
 import { expect, onTestFinished, test, vi } from "vitest";
-import { VARIABLES } from "../../server/config.ts";
-import { ORGANIZATION } from "../../server/v1/route.ts";
-import { ROUTES } from "../../server/v1/routes/index.ts";
+import { VARIABLES } from "../../server/core/config.ts";
+import { ORGANIZATION } from "../../server/rest/route.ts";
+import { ROUTES } from "../../server/rest/routes/index.ts";
 import { fileDatabase } from "../support/database.ts";
 import { testServer } from "../support/server.ts";
 

@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
-import { readConfig } from "../../server/config.ts";
+import { graphql as examine } from "../../server/cli/doctor/graphql-check.ts";
+import { readConfig } from "../../server/core/config.ts";
 import { buildSchema } from "../../server/graphql/schema.ts";
-import { graphql as examine } from "../../server/operations/graphql-check.ts";
 import { fileDatabase } from "../support/database.ts";
 import { codeBlocks } from "../support/manual.ts";
 import { fileServer } from "../support/server.ts";

@@ -4,7 +4,7 @@ import { gzipSync } from "node:zlib";
 import { hash as argon2 } from "@node-rs/argon2";
 import { hash as bcrypt } from "@node-rs/bcrypt";
 import { expect, test } from "vitest";
-import { importUsers } from "../../server/import/import-users.ts";
+import { importUsers } from "../../server/cli/import/import-users.ts";
 import { temporaryFolder } from "../support/app.ts";
 import { runCommand } from "../support/command.ts";
 import { fileDatabase } from "../support/database.ts";

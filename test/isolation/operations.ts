@@ -1,5 +1,5 @@
 import { buildClientSchema, getIntrospectionQuery, getNamedType, isLeafType, isObjectType } from "postgraphile/graphql";
-import { ROUTES } from "../../server/v1/routes/index.ts";
+import { ROUTES } from "../../server/rest/routes/index.ts";
 
 // An operation's `send(client, args)` gives the answer's text, and its outcome: "answered", "empty",
 // "refused" for lack of access, or a description of anything else.

@@ -1,7 +1,7 @@
 import { decodeProtectedHeader } from "jose";
 import { expect, test } from "vitest";
-import { createKeyring } from "../../server/keyring.ts";
-import { createSigner } from "../../server/sessions/signer.ts";
+import { createSigner } from "../../server/auth/sessions/signer.ts";
+import { createKeyring } from "../../server/core/keyring.ts";
 import { rotateSigningKeys } from "../../worker/tasks/rotate-signing-keys.ts";
 import { runCommand } from "../support/command.ts";
 import { testDatabase } from "../support/database.ts";

@@ -1,8 +1,8 @@
 import { afterAll, expect, onTestFinished, test, vi } from "vitest";
-import { readConfig } from "../../server/config.ts";
-import { createKeyring } from "../../server/keyring.ts";
-import { examine } from "../../server/operations/doctor.ts";
-import { createSigner } from "../../server/sessions/signer.ts";
+import { createSigner } from "../../server/auth/sessions/signer.ts";
+import { examine } from "../../server/cli/doctor/examine.ts";
+import { readConfig } from "../../server/core/config.ts";
+import { createKeyring } from "../../server/core/keyring.ts";
 import { runCommand } from "../support/command.ts";
 import { fileDatabase, testDatabase } from "../support/database.ts";
 import { freePort } from "../support/ports.ts";

@@ -1,12 +1,12 @@
 import { expect, onTestFinished, test } from "vitest";
-import { readConfig } from "../../server/config.ts";
+import { postern } from "../../server/app/middleware.ts";
+import { withPrincipal } from "../../server/app/with-principal.ts";
+import { examine } from "../../server/cli/doctor/examine.ts";
+import { readConfig } from "../../server/core/config.ts";
 import { createOwnPool } from "../../server/database/pool.ts";
 import { withTransaction } from "../../server/database/transaction.ts";
-import { postern } from "../../server/middleware.ts";
 import { migrate } from "../../server/migrate/migrate.ts";
 import { readFiles } from "../../server/migrate/sql-files.ts";
-import { examine } from "../../server/operations/doctor.ts";
-import { withPrincipal } from "../../server/with-principal.ts";
 import { committed, writeApp } from "../support/app.ts";
 import { runCommand } from "../support/command.ts";
 import { testDatabase } from "../support/database.ts";

@@ -1,7 +1,7 @@
 import { createLocalJWKSet, decodeProtectedHeader, jwtVerify } from "jose";
 import { afterAll, expect, test } from "vitest";
-import { createKeyring } from "../../server/keyring.ts";
-import { rotateKeys } from "../../server/vault/rotate.ts";
+import { rotateKeys } from "../../server/cli/keys/rotate.ts";
+import { createKeyring } from "../../server/core/keyring.ts";
 import { fileDatabase } from "../support/database.ts";
 import { newAddress, PASSWORD } from "../support/passwords.ts";
 import { SECRET } from "../support/server.ts";

@@ -1,5 +1,5 @@
 import { onTestFinished } from "vitest";
-import { startStandalone } from "../../server/standalone.ts";
+import { startStandalone } from "../../server/app/standalone.ts";
 import { httpClient } from "../support/http.ts";
 import { SECRET } from "../support/server.ts";
 import { startSmtp } from "../support/smtp.ts";

@@ -1,8 +1,8 @@
 import { expect, test } from "vitest";
-import { readConfig } from "../../server/config.ts";
+import { withPrincipal } from "../../server/app/with-principal.ts";
+import { examine } from "../../server/cli/doctor/examine.ts";
+import { readConfig } from "../../server/core/config.ts";
 import { migrate } from "../../server/migrate/migrate.ts";
-import { examine } from "../../server/operations/doctor.ts";
-import { withPrincipal } from "../../server/with-principal.ts";
 import { TABLE, WAYS_TO_END } from "../orms/ways-to-end.ts";
 import { committed, writeApp } from "../support/app.ts";
 import { testDatabase } from "../support/database.ts";

@@ -1,6 +1,6 @@
 import { writeFileSync } from "node:fs";
 import { join, relative } from "node:path";
-import { packageRoot } from "../../server/package-info.ts";
+import { packageRoot } from "../../server/core/package-info.ts";
 import { codeBlocks } from "../support/manual.ts";
 
 const blocks = codeBlocks("docs/guides/clients/orms.md").map(({ code }) => code);

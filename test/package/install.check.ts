@@ -4,7 +4,7 @@ import { join } from "node:path";
 import { pathToFileURL } from "node:url";
 import { promisify } from "node:util";
 import { test } from "vitest";
-import { packageRoot } from "../../server/package-info.ts";
+import { packageRoot } from "../../server/core/package-info.ts";
 import { temporaryFolder } from "../support/app.ts";
 import { runCommand } from "../support/command.ts";
 import { followTutorial } from "./tutorial.ts";

@@ -1,6 +1,6 @@
 import { exportJWK, generateKeyPair, SignJWT, UnsecuredJWT } from "jose";
 import { expect, test } from "vitest";
-import { withPrincipal } from "../../server/with-principal.ts";
+import { withPrincipal } from "../../server/app/with-principal.ts";
 import { fileDatabase } from "../support/database.ts";
 import { call, refused, superadmin } from "../support/functions.ts";
 import { fileListener } from "../support/provider.ts";

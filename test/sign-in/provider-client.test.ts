@@ -1,8 +1,8 @@
 import { gzipSync } from "node:zlib";
 import { exportJWK, generateKeyPair, SignJWT } from "jose";
 import { expect, test } from "vitest";
-import { authorizationUrl, discover, exchangeCode } from "../../server/providers/client.ts";
-import { guardedFetch, isPublicAddress } from "../../server/providers/guarded-fetch.ts";
+import { authorizationUrl, discover, exchangeCode } from "../../server/auth/providers/client.ts";
+import { guardedFetch, isPublicAddress } from "../../server/auth/providers/guarded-fetch.ts";
 import { fileListener } from "../support/provider.ts";
 
 const visited = [];

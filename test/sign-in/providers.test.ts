@@ -1,6 +1,6 @@
 import { decodeJwt } from "jose";
 import { expect, test } from "vitest";
-import { createKeyring } from "../../server/keyring.ts";
+import { createKeyring } from "../../server/core/keyring.ts";
 import { accessibilityFaults, chromiumPath, fileBrowser } from "../support/browser.ts";
 import { uniqueName } from "../support/cluster.ts";
 import { fileDatabase } from "../support/database.ts";

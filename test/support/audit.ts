@@ -1,6 +1,6 @@
-import { verifyAuditLog } from "../../server/audit/verify.ts";
+import { verifyAuditLog } from "../../server/cli/audit/verify.ts";
+import { createKeyring } from "../../server/core/keyring.ts";
 import { withTransaction } from "../../server/database/transaction.ts";
-import { createKeyring } from "../../server/keyring.ts";
 import { sealAuditLog } from "../../worker/index.ts";
 import { SECRET } from "./server.ts";
 

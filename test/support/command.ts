@@ -2,8 +2,8 @@ import { execFile, spawn } from "node:child_process";
 import { once } from "node:events";
 import { join } from "node:path";
 import { onTestFinished, vi } from "vitest";
-import { VARIABLES } from "../../server/config.ts";
-import { packageRoot } from "../../server/package-info.ts";
+import { VARIABLES } from "../../server/core/config.ts";
+import { packageRoot } from "../../server/core/package-info.ts";
 import { httpClient } from "./http.ts";
 
 export const FROM_SOURCE = [process.execPath, join(packageRoot, "server/cli/main.ts")];

@@ -1,9 +1,9 @@
 import { afterAll, inject, onTestFinished } from "vitest";
+import { withPrincipal } from "../../server/app/with-principal.ts";
+import { fromDatabase } from "../../server/core/errors.ts";
 import { createPool } from "../../server/database/pool.ts";
 import { withTransaction } from "../../server/database/transaction.ts";
-import { fromDatabase } from "../../server/errors.ts";
 import { migrate } from "../../server/migrate/migrate.ts";
-import { withPrincipal } from "../../server/with-principal.ts";
 import { asAdministrator, databaseUrl, LOGINS, uniqueName } from "./cluster.ts";
 
 /** `sql` gives the rows, `one` the first row, `value` its first column, and `column` that column of all rows. */

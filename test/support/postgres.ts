@@ -4,7 +4,7 @@ import { createRequire } from "node:module";
 import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
 import { pathToFileURL } from "node:url";
-import { packageRoot } from "../../server/package-info.ts";
+import { packageRoot } from "../../server/core/package-info.ts";
 import { freePort } from "./ports.ts";
 
 export const SETTINGS = ["listen_addresses=127.0.0.1", "unix_socket_directories=", "fsync=off", "max_connections=300"];

@@ -7,7 +7,7 @@ import { bindMigrationAwareSqlAdapterFactory } from "@prisma/driver-adapter-util
 import * as engine from "@prisma/schema-engine-wasm/schema_engine_bg";
 import pg from "pg";
 import { afterAll, onTestFinished } from "vitest";
-import { packageRoot } from "../../server/package-info.ts";
+import { packageRoot } from "../../server/core/package-info.ts";
 import { temporaryFolder } from "./app.ts";
 
 const modules = join(packageRoot, "node_modules");

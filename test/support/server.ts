@@ -1,5 +1,5 @@
 import { afterAll, onTestFinished } from "vitest";
-import { startStandalone } from "../../server/standalone.ts";
+import { startStandalone } from "../../server/app/standalone.ts";
 import { cookieOf, httpClient } from "./http.ts";
 import { startSmtp } from "./smtp.ts";
 

@@ -1,6 +1,6 @@
 import { Validator } from "@seriousme/openapi-schema-validator";
 import { describe, expect, onTestFinished, test } from "vitest";
-import { ROUTES } from "../../server/v1/routes/index.ts";
+import { ROUTES } from "../../server/rest/routes/index.ts";
 import { fileDatabase } from "../support/database.ts";
 import { audited, superadmin } from "../support/functions.ts";
 import { fileServer } from "../support/server.ts";

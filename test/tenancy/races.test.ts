@@ -1,6 +1,6 @@
 import pg from "pg";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
-import { fromDatabase } from "../../server/errors.ts";
+import { fromDatabase } from "../../server/core/errors.ts";
 import { fileDatabase } from "../support/database.ts";
 import { act, call, holds, refused, statement } from "../support/functions.ts";
 

@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
-import { createKeyring } from "../../server/keyring.ts";
-import { rotateKeys } from "../../server/vault/rotate.ts";
+import { rotateKeys } from "../../server/cli/keys/rotate.ts";
+import { createKeyring } from "../../server/core/keyring.ts";
 import { problems, seal } from "../support/audit.ts";
 import { runCommand } from "../support/command.ts";
 import { testDatabase } from "../support/database.ts";

@@ -1,6 +1,6 @@
 import { createDecipheriv, hkdfSync } from "node:crypto";
 import { expect, test } from "vitest";
-import { createKeyring } from "../../server/keyring.ts";
+import { createKeyring } from "../../server/core/keyring.ts";
 import { tablesMentioning } from "../support/audit.ts";
 import { fileDatabase } from "../support/database.ts";
 import { act, audited, delegate, refused, superadmin } from "../support/functions.ts";

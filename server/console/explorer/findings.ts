@@ -1,6 +1,6 @@
-import { PosternError } from "../../errors.ts";
-import type { Finding } from "../../operations/lint.ts";
-import type { Html } from "../../pages/html.ts";
+import { PosternError } from "../../core/errors.ts";
+import type { Finding } from "../../migrate/lint.ts";
+import type { Html } from "../../ui/html.ts";
 import { table } from "../parts/tables.ts";
 import { badge, breakable, code, named } from "../parts/values.ts";
 import { select, type View } from "../view.ts";

@@ -1,4 +1,4 @@
-import { type Content, html } from "../../pages/html.ts";
+import { type Content, html } from "../../ui/html.ts";
 
 const TOKEN =
   /("(?:[^"\\]|\\.)*"|'(?:[^']|'')*')|(&&|\|\||[=!<>]=|!|\b(?:and|or|not|is|in|select|from|where|exists|any)\b)|(\bauth\b(?:\.\w+)*|\b[a-z_][\w.]*(?=\())|\b(true|false|null|\d+)\b/gi;

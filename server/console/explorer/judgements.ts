@@ -1,4 +1,4 @@
-import { PosternError } from "../../errors.ts";
+import { PosternError } from "../../core/errors.ts";
 import { select, type View } from "../view.ts";
 
 export interface Rule {

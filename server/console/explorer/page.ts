@@ -1,5 +1,5 @@
-import { PosternError } from "../../errors.ts";
-import { type Html, html } from "../../pages/html.ts";
+import { PosternError } from "../../core/errors.ts";
+import { type Html, html } from "../../ui/html.ts";
 import type { ConsolePage } from "../page.ts";
 import { emptyState, subheading, table } from "../parts/tables.ts";
 import { badge, code, count } from "../parts/values.ts";

@@ -1,6 +1,6 @@
-import { PosternError } from "../../errors.ts";
+import { PosternError } from "../../core/errors.ts";
 import { requireUuid } from "../../http/input.ts";
-import { type Content, type Html, html } from "../../pages/html.ts";
+import { type Content, type Html, html } from "../../ui/html.ts";
 import { filterForm } from "../parts/forms.ts";
 import { emptyState } from "../parts/tables.ts";
 import { findMembers, type Member, memberOptions } from "../people/directory.ts";

@@ -1,4 +1,4 @@
-import { type Content, type Html, html } from "../../pages/html.ts";
+import { type Content, type Html, html } from "../../ui/html.ts";
 import { badge } from "../parts/values.ts";
 import { highlight, highlightSpan } from "./highlight.ts";
 import type { Judgement, Line } from "./judgements.ts";

@@ -1,4 +1,4 @@
-import { type Content, type Html, html } from "../../pages/html.ts";
+import { type Content, type Html, html } from "../../ui/html.ts";
 import { breakable } from "./values.ts";
 
 export interface Option {

@@ -1,5 +1,5 @@
-import { hidden } from "../../pages/forms.ts";
-import { type Content, type Html, html } from "../../pages/html.ts";
+import { hidden } from "../../ui/forms.ts";
+import { type Content, type Html, html } from "../../ui/html.ts";
 import { asked, here, type View } from "../view.ts";
 import { type Field, renderField } from "./fields.ts";
 

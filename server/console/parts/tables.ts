@@ -1,5 +1,5 @@
 import { requireUuid } from "../../http/input.ts";
-import { type Content, type Html, html } from "../../pages/html.ts";
+import { type Content, type Html, html } from "../../ui/html.ts";
 import type { Listing } from "../operations.ts";
 import { asked, here, type View } from "../view.ts";
 

@@ -1,4 +1,4 @@
-import { type Content, type Html, html } from "../../pages/html.ts";
+import { type Content, type Html, html } from "../../ui/html.ts";
 
 export type Tone = "good" | "bad" | "warning" | "plain";
 export type Moment = Date | string;

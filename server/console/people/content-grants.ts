@@ -1,7 +1,7 @@
-import { invalidField, PosternError } from "../../errors.ts";
+import { invalidField, PosternError } from "../../core/errors.ts";
 import { fieldsOf, optionalText } from "../../http/input.ts";
-import { type Content, html } from "../../pages/html.ts";
-import type { Row } from "../../v1/route.ts";
+import type { Row } from "../../rest/route.ts";
+import { type Content, html } from "../../ui/html.ts";
 import { highlight } from "../explorer/highlight.ts";
 import { listOf, readAll, submit } from "../operations.ts";
 import type { Action } from "../page.ts";

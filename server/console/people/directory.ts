@@ -1,4 +1,4 @@
-import type { Content } from "../../pages/html.ts";
+import type { Content } from "../../ui/html.ts";
 import { readAll } from "../operations.ts";
 import type { Option } from "../parts/fields.ts";
 import { dialog, type Form } from "../parts/forms.ts";

@@ -1,4 +1,4 @@
-import { PosternError } from "../../errors.ts";
+import { PosternError } from "../../core/errors.ts";
 import { readAll } from "../operations.ts";
 import type { ConsolePage } from "../page.ts";
 import type { Field } from "../parts/fields.ts";

@@ -1,4 +1,4 @@
-import { type Content, type Html, html } from "../../pages/html.ts";
+import { type Content, type Html, html } from "../../ui/html.ts";
 import { OPENING_FIELDS, openImpersonation } from "../impersonating.ts";
 import type { ConsolePage } from "../page.ts";
 import { actionButton, dialog, searchForm } from "../parts/forms.ts";

@@ -1,4 +1,4 @@
-import type { Content, Html } from "../../pages/html.ts";
+import type { Content, Html } from "../../ui/html.ts";
 import { read, readPage } from "../operations.ts";
 import type { Action, ConsolePage } from "../page.ts";
 import { type Field, filled } from "../parts/fields.ts";

@@ -1,5 +1,5 @@
-import { PosternError } from "../../errors.ts";
-import { type Content, html } from "../../pages/html.ts";
+import { PosternError } from "../../core/errors.ts";
+import { type Content, html } from "../../ui/html.ts";
 import { openImpersonation } from "../impersonating.ts";
 import type { ConsolePage } from "../page.ts";
 import { confirmation, formPanel, searchForm } from "../parts/forms.ts";

@@ -1,8 +1,8 @@
 import { call } from "../../database/call.ts";
 import { asGatewayIn } from "../../http/gate.ts";
 import { fieldsOf } from "../../http/input.ts";
-import { type Content, html } from "../../pages/html.ts";
-import type { Row } from "../../v1/route.ts";
+import type { Row } from "../../rest/route.ts";
+import { type Content, html } from "../../ui/html.ts";
 import { formArguments, submit } from "../operations.ts";
 import type { Field } from "../parts/fields.ts";
 import type { View } from "../view.ts";

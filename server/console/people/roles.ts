@@ -1,5 +1,5 @@
-import { PosternError } from "../../errors.ts";
-import { type Html, html } from "../../pages/html.ts";
+import { PosternError } from "../../core/errors.ts";
+import { type Html, html } from "../../ui/html.ts";
 import { readAll } from "../operations.ts";
 import type { ConsolePage } from "../page.ts";
 import type { Field } from "../parts/fields.ts";

@@ -1,5 +1,5 @@
-import { PosternError } from "../../errors.ts";
-import type { Content, Html } from "../../pages/html.ts";
+import { PosternError } from "../../core/errors.ts";
+import type { Content, Html } from "../../ui/html.ts";
 import type { ConsolePage } from "../page.ts";
 import { type Field, filled, optionsOf } from "../parts/fields.ts";
 import { confirmation, dialog, formPanel, searchForm } from "../parts/forms.ts";

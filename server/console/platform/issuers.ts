@@ -1,4 +1,4 @@
-import { html } from "../../pages/html.ts";
+import { html } from "../../ui/html.ts";
 import { readAll } from "../operations.ts";
 import type { ConsolePage } from "../page.ts";
 import { type Field, filled } from "../parts/fields.ts";

@@ -1,4 +1,4 @@
-import type { Finding } from "../../operations/lint.ts";
+import type { Finding } from "../../migrate/lint.ts";
 import { acceptedList, findingList, readFindings } from "../explorer/findings.ts";
 import type { ConsolePage } from "../page.ts";
 import { subheading } from "../parts/tables.ts";

@@ -1,4 +1,4 @@
-import { type Content, html } from "../../pages/html.ts";
+import { type Content, html } from "../../ui/html.ts";
 import { readPage } from "../operations.ts";
 import type { ConsolePage } from "../page.ts";
 import { actionButton, confirmation, dialog, searchForm } from "../parts/forms.ts";

@@ -1,5 +1,5 @@
-import { type Content, type Html, html } from "../../pages/html.ts";
-import type { Row } from "../../v1/route.ts";
+import type { Row } from "../../rest/route.ts";
+import { type Content, type Html, html } from "../../ui/html.ts";
 import { readAll, readPage, submit } from "../operations.ts";
 import type { ConsolePage } from "../page.ts";
 import { type Field, optionsOf } from "../parts/fields.ts";

@@ -1,4 +1,4 @@
-import { html } from "../../pages/html.ts";
+import { html } from "../../ui/html.ts";
 import { readPage } from "../operations.ts";
 import type { ConsolePage } from "../page.ts";
 import { actionButton, confirmation, dialog } from "../parts/forms.ts";

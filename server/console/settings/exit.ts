@@ -1,6 +1,6 @@
 import { impersonationOf } from "../../http/credentials.ts";
 import { pathTo } from "../../http/redirects.ts";
-import { html } from "../../pages/html.ts";
+import { html } from "../../ui/html.ts";
 import type { ConsolePage } from "../page.ts";
 import { dialog } from "../parts/forms.ts";
 

@@ -1,6 +1,6 @@
 import { servicesOf } from "../../http/visit.ts";
-import { type Content, type Html, html } from "../../pages/html.ts";
-import type { Row } from "../../v1/route.ts";
+import type { Row } from "../../rest/route.ts";
+import { type Content, type Html, html } from "../../ui/html.ts";
 import { readAll } from "../operations.ts";
 import type { ConsolePage } from "../page.ts";
 import { type Field, filled, optionsOf } from "../parts/fields.ts";

@@ -1,5 +1,5 @@
 import { servicesOf } from "../../http/visit.ts";
-import { html } from "../../pages/html.ts";
+import { html } from "../../ui/html.ts";
 import { readAll } from "../operations.ts";
 import type { ConsolePage } from "../page.ts";
 import { type Field, optionsOf } from "../parts/fields.ts";

@@ -1,6 +1,6 @@
+import { listOffers, type Offer } from "../../auth/sign-in/methods.ts";
 import { visitOf } from "../../http/visit.ts";
-import type { Html } from "../../pages/html.ts";
-import { listOffers, type Offer } from "../../sign-in/methods.ts";
+import type { Html } from "../../ui/html.ts";
 import { read, readAll } from "../operations.ts";
 import type { ConsolePage } from "../page.ts";
 import { type Field, filled, optionsOf, type Value } from "../parts/fields.ts";

@@ -1,6 +1,6 @@
 import { LIST_TYPES, listOfCodec, type PgCodec, TYPES } from "postgraphile/@dataplan/pg";
 import { type SQL, sql } from "postgraphile/pg-sql2";
-import { PosternError } from "../../errors.ts";
+import { PosternError } from "../../core/errors.ts";
 import { hasFinerSeconds, hasMorePlaces, holds } from "./decimals.ts";
 import { readDocument, restoreVerbatim } from "./json.ts";
 

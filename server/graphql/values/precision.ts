@@ -1,6 +1,6 @@
 import type { GrafastInputFieldConfig } from "postgraphile/grafast";
 import type { Introspection, PgType } from "postgraphile/graphile-build-pg/pg-introspection";
-import { invalidField } from "../../errors.ts";
+import { invalidField } from "../../core/errors.ts";
 import { hasFinerSeconds, hasMorePlaces } from "./decimals.ts";
 
 /** Says what is wrong with a value that its column would round. */

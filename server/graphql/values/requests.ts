@@ -17,7 +17,7 @@ import {
   visit,
   visitWithTypeInfo,
 } from "postgraphile/graphql";
-import { PosternError } from "../../errors.ts";
+import { PosternError } from "../../core/errors.ts";
 import { refuseUnstorable } from "../../http/input.ts";
 import { holds } from "./decimals.ts";
 import { changesAsNumber, verbatim, verbatimText } from "./json.ts";

@@ -1,4 +1,4 @@
-import { createKeyring } from "../../../server/keyring.ts";
+import { createKeyring } from "../../../server/core/keyring.ts";
 import { SECRET } from "../../support/server.ts";
 import { closed, each } from "../access.ts";
 

@@ -1,6 +1,6 @@
 import express from "express";
 import { afterAll, expect, test, vi } from "vitest";
-import { ROUTES } from "../../../server/v1/routes/index.ts";
+import { ROUTES } from "../../../server/rest/routes/index.ts";
 import { openStage } from "./stage.ts";
 import { ANYTHING, BODIES, choose, describe, HEADERS, TEXTS } from "./values.ts";
 

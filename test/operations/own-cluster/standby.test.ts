@@ -1,6 +1,6 @@
 import { expect, onTestFinished, test } from "vitest";
+import { withPrincipal } from "../../../server/app/with-principal.ts";
 import { createPool } from "../../../server/database/pool.ts";
-import { withPrincipal } from "../../../server/with-principal.ts";
 import { furnishCluster, nameCluster } from "../../support/cluster.ts";
 import { testDatabase } from "../../support/database.ts";
 import { startInstalledPostgres } from "../../support/installed-postgres.ts";

@@ -2,7 +2,7 @@ import { execFileSync } from "node:child_process";
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
-import { readConfig } from "../../../server/config.ts";
+import { readConfig } from "../../../server/core/config.ts";
 import { openDatabase } from "../../../server/database/open.ts";
 import { temporaryFolder } from "../../support/app.ts";
 import { runCommand } from "../../support/command.ts";

@@ -1,6 +1,6 @@
 import { afterAll, expect, test } from "vitest";
+import { reportLintErrors } from "../../../server/migrate/lint.ts";
 import { migrate } from "../../../server/migrate/migrate.ts";
-import { reportLintErrors } from "../../../server/operations/lint.ts";
 import { temporaryFolder, writeApp } from "../../support/app.ts";
 import { runCommand, startCommand } from "../../support/command.ts";
 import { fileDatabase } from "../../support/database.ts";

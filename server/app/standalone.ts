@@ -1,0 +1,49 @@
+import { createServer } from "node:http";
+import express, { type RequestHandler } from "express";
+import type { DestinationStream } from "pino";
+import { type Config, type Environment, readConfig, VARIABLES } from "../core/config.ts";
+import { createLog } from "../core/log.ts";
+import { drain, listen } from "../http/listener.ts";
+import { type Parts, type Runtime, startRuntime } from "./runtime.ts";
+
+export interface Standalone extends Runtime {
+  config: Config;
+}
+
+/** Longer than the minute for which load balancers keep an idle connection, or they would use one that is closing. */
+const KEEP_ALIVE_MS = 75_000;
+
+const notReady: RequestHandler = (_request, response) => {
+  response
+    .status(503)
+    .set("Retry-After", "1")
+    .json({ error: { code: "unavailable", message: "Postern is starting." } });
+};
+
+/** Runs Postern on its own port, as the command does. */
+export async function startStandalone(env: Environment, parts: Parts, logTo?: DestinationStream): Promise<Standalone> {
+  let config = readConfig(env);
+  let handler = notReady;
+  const app = express().disable("x-powered-by").set("etag", false);
+  const server = createServer({ keepAliveTimeout: KEEP_ALIVE_MS }, app);
+
+  try {
+    const runtime = await startRuntime(config, createLog(config, logTo), parts, async () => {
+      if (!parts.serve) return config;
+      // A proxy may or may not strip the path of POSTERN_URL.
+      app.use(config.basePath ? [config.basePath, "/"] : "/", (request, response, next) =>
+        handler(request, response, next),
+      );
+      config = readConfig({
+        ...env,
+        PORT: String(await listen(server, config.host, config.port, VARIABLES.port.name)),
+      });
+      return config;
+    });
+    handler = runtime.handler ?? notReady;
+    return { ...runtime, config, close: () => drain(server).then(runtime.close) };
+  } catch (error) {
+    await drain(server);
+    throw error;
+  }
+}

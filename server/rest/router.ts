@@ -1,0 +1,47 @@
+import { type RequestHandler, Router } from "express";
+import { PosternError } from "../core/errors.ts";
+import { requireCredential } from "../http/credentials.ts";
+import type { Services } from "../http/services.ts";
+import { execute } from "./execute.ts";
+import { inputReader } from "./input.ts";
+import { openApiDocument } from "./openapi.ts";
+import { type Route, type Row, successStatus } from "./route.ts";
+import { ROUTES } from "./routes/index.ts";
+
+function handlerFor(route: Route): RequestHandler {
+  const readInput = inputReader(route);
+  return async (request, response) => {
+    if (route.access !== "public") requireCredential(request);
+    if ("download" in route) return route.download(response, readInput(request));
+
+    const answer = await execute(request, route, readInput(request)).catch((error) => {
+      const code = error instanceof PosternError && route.recode?.[error.code];
+      throw code ? new PosternError(code) : error;
+    });
+
+    response.status(successStatus(route));
+    if (answer) response.json({ ...answer, ...route.beside?.from(answer.data as Row) });
+    else response.end();
+  };
+}
+
+export function v1Routes({ config, catalogue }: Services): Router {
+  const router = Router();
+
+  for (const path of new Set(ROUTES.map((route) => route.path))) {
+    const routes = ROUTES.filter((route) => route.path === path);
+    const mounted = router.route(`/v1${path.replace(/\{(\w+)\}/g, ":$1")}`);
+    for (const route of routes) mounted[route.method](handlerFor(route));
+    mounted.all((_request, response) => {
+      response.setHeader("Allow", routes.map((route) => route.method.toUpperCase()).join(", "));
+      throw new PosternError("method_not_allowed");
+    });
+  }
+
+  let document: object | undefined;
+  router.get("/v1/openapi.json", (_request, response) => {
+    document ??= openApiDocument(ROUTES, config.url, [...catalogue.keys()]);
+    response.json(document);
+  });
+  return router;
+}
