@@ -8,7 +8,7 @@ export const LONG = [
   "test/command/{cli,dump}.test.ts",
   "test/{orms,releases}/embedded.test.ts",
   "test/{console,oidc}/browser.test.ts",
-  "test/sign-in/{pages,account-pages,mfa-pages}.test.ts",
+  "test/sign-in/{pages,account-pages,mfa/pages}.test.ts",
 ];
 
 export default defineConfig({

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { ruleWorld } from "./world.ts";
+import { ruleWorld } from "../world.ts";
 
 const { db, acme, ada, bob } = await ruleWorld(`
   create table app.staff (id integer primary key, organization_id uuid, person_id uuid, salary integer, note text, grade json);

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { ruleWorld } from "./world.ts";
+import { ruleWorld } from "../world.ts";
 
 const { db, ada, only } = await ruleWorld(`
   create table app.projects (id integer primary key);

@@ -1,6 +1,6 @@
 import { beforeEach, describe, expect, test } from "vitest";
-import { audited, refused } from "../support/functions.ts";
-import { ruleWorld } from "./world.ts";
+import { audited, refused } from "../../support/functions.ts";
+import { ruleWorld } from "../world.ts";
 
 const { db, ada, bob, fill } = await ruleWorld();
 await db.pools.administrator.query(`

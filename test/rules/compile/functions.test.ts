@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { ruleWorld } from "./world.ts";
+import { ruleWorld } from "../world.ts";
 
 const { db, acme, ada, bob } = await ruleWorld(`
   create sequence app.runs;

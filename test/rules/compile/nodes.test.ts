@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { ruleWorld } from "./world.ts";
+import { ruleWorld } from "../world.ts";
 
 const { db, acme, globex, ada, bob, only, idsOf, matches, fill } = await ruleWorld();
 const GROUP = "00000000-0000-4000-8000-000000000001";

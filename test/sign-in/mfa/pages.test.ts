@@ -1,11 +1,11 @@
 import { describe, expect, test } from "vitest";
-import { accessibilityFaults, chromiumPath, fileBrowser } from "../support/browser.ts";
-import { fileDatabase } from "../support/database.ts";
-import { superadmin } from "../support/functions.ts";
-import { totpCode } from "../support/mfa.ts";
-import { freePort } from "../support/ports.ts";
-import { fileServer } from "../support/server.ts";
-import { refusal } from "../support/v1.ts";
+import { accessibilityFaults, chromiumPath, fileBrowser } from "../../support/browser.ts";
+import { fileDatabase } from "../../support/database.ts";
+import { superadmin } from "../../support/functions.ts";
+import { totpCode } from "../../support/mfa.ts";
+import { freePort } from "../../support/ports.ts";
+import { fileServer } from "../../support/server.ts";
+import { refusal } from "../../support/v1.ts";
 
 const db = await fileDatabase();
 const port = await freePort();

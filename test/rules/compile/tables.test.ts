@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { fileDatabase } from "../support/database.ts";
+import { fileDatabase } from "../../support/database.ts";
 
 const db = await fileDatabase();
 const [acme, globex] = [await db.organization(), await db.organization()];

@@ -1,7 +1,7 @@
 import { describe, expect, test } from "vitest";
-import { runCommand } from "../support/command.ts";
-import { act, refused } from "../support/functions.ts";
-import { ruleWorld } from "./world.ts";
+import { runCommand } from "../../support/command.ts";
+import { act, refused } from "../../support/functions.ts";
+import { ruleWorld } from "../world.ts";
 
 const { db, acme, globex, ada, bob } = await ruleWorld(`
   create table app.posts (

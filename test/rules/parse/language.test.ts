@@ -1,5 +1,5 @@
 import { expect, onTestFinished, test } from "vitest";
-import { ruleWorld } from "./world.ts";
+import { ruleWorld } from "../world.ts";
 
 const { db, acme, globex, ada, bob, only, idsOf, matches, fill } = await ruleWorld(`
   create type app.status as enum ('draft', 'review', 'live');

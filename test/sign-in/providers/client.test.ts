@@ -1,9 +1,9 @@
 import { gzipSync } from "node:zlib";
 import { exportJWK, generateKeyPair, SignJWT } from "jose";
 import { expect, test } from "vitest";
-import { authorizationUrl, discover, exchangeCode } from "../../server/auth/providers/client.ts";
-import { guardedFetch, isPublicAddress } from "../../server/auth/providers/guarded-fetch.ts";
-import { fileListener } from "../support/provider.ts";
+import { authorizationUrl, discover, exchangeCode } from "../../../server/auth/providers/client.ts";
+import { guardedFetch, isPublicAddress } from "../../../server/auth/providers/guarded-fetch.ts";
+import { fileListener } from "../../support/provider.ts";
 
 const visited = [];
 const url = await fileListener((request, response) => {

@@ -1,6 +1,6 @@
 import { beforeEach, describe, expect, onTestFinished, test } from "vitest";
-import { refused } from "../support/functions.ts";
-import { ruleWorld } from "./world.ts";
+import { refused } from "../../support/functions.ts";
+import { ruleWorld } from "../world.ts";
 
 const { db, ada, only, idsOf } = await ruleWorld(`
   create table app.t (id integer primary key, x integer, note text);

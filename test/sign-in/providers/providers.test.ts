@@ -1,16 +1,16 @@
 import { decodeJwt } from "jose";
 import { expect, test } from "vitest";
-import { createKeyring } from "../../server/core/keyring.ts";
-import { accessibilityFaults, chromiumPath, fileBrowser } from "../support/browser.ts";
-import { uniqueName } from "../support/cluster.ts";
-import { fileDatabase } from "../support/database.ts";
-import { act, call, refused, superadmin } from "../support/functions.ts";
-import { cookieOf } from "../support/http.ts";
-import { enrolTotp } from "../support/mfa.ts";
-import { answerOf, CALLBACK, oidcSteps } from "../support/oidc.ts";
-import { fileProvider } from "../support/provider.ts";
-import { fileServer, SECRET, testServer } from "../support/server.ts";
-import { data, refusal, v1Client } from "../support/v1.ts";
+import { createKeyring } from "../../../server/core/keyring.ts";
+import { accessibilityFaults, chromiumPath, fileBrowser } from "../../support/browser.ts";
+import { uniqueName } from "../../support/cluster.ts";
+import { fileDatabase } from "../../support/database.ts";
+import { act, call, refused, superadmin } from "../../support/functions.ts";
+import { cookieOf } from "../../support/http.ts";
+import { enrolTotp } from "../../support/mfa.ts";
+import { answerOf, CALLBACK, oidcSteps } from "../../support/oidc.ts";
+import { fileProvider } from "../../support/provider.ts";
+import { fileServer, SECRET, testServer } from "../../support/server.ts";
+import { data, refusal, v1Client } from "../../support/v1.ts";
 
 const db = await fileDatabase();
 const server = await fileServer(db, {

@@ -1,10 +1,10 @@
 import { decodeJwt } from "jose";
 import { expect, test } from "vitest";
-import { fileDatabase } from "../support/database.ts";
-import { act, call, refused, superadmin } from "../support/functions.ts";
-import { enrolTotp, totpCode } from "../support/mfa.ts";
-import { fileServer } from "../support/server.ts";
-import { data, refusal, v1Client } from "../support/v1.ts";
+import { fileDatabase } from "../../support/database.ts";
+import { act, call, refused, superadmin } from "../../support/functions.ts";
+import { enrolTotp, totpCode } from "../../support/mfa.ts";
+import { fileServer } from "../../support/server.ts";
+import { data, refusal, v1Client } from "../../support/v1.ts";
 
 const db = await fileDatabase();
 const server = await fileServer(db);

@@ -2,8 +2,8 @@ import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
-import { migrate } from "../../server/migrate/migrate.ts";
-import { testDatabase } from "../support/database.ts";
+import { migrate } from "../../../server/migrate/migrate.ts";
+import { testDatabase } from "../../support/database.ts";
 
 const SCHEMA = `
   create schema app;

@@ -1,5 +1,5 @@
 import { beforeEach, describe, expect, onTestFinished, test } from "vitest";
-import { ruleWorld } from "./world.ts";
+import { ruleWorld } from "../world.ts";
 
 const { db, globex, ada, bob, only, idsOf, fill } = await ruleWorld(`
   create table app.docs (

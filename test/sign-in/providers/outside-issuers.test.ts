@@ -1,11 +1,11 @@
 import { exportJWK, generateKeyPair, SignJWT, UnsecuredJWT } from "jose";
 import { expect, test } from "vitest";
-import { withPrincipal } from "../../server/app/with-principal.ts";
-import { fileDatabase } from "../support/database.ts";
-import { call, refused, superadmin } from "../support/functions.ts";
-import { fileListener } from "../support/provider.ts";
-import { fileServer } from "../support/server.ts";
-import { data, refusal, v1Client } from "../support/v1.ts";
+import { withPrincipal } from "../../../server/app/with-principal.ts";
+import { fileDatabase } from "../../support/database.ts";
+import { call, refused, superadmin } from "../../support/functions.ts";
+import { fileListener } from "../../support/provider.ts";
+import { fileServer } from "../../support/server.ts";
+import { data, refusal, v1Client } from "../../support/v1.ts";
 
 const db = await fileDatabase();
 const server = await fileServer(db);

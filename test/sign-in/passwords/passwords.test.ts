@@ -1,9 +1,9 @@
 import { decodeJwt } from "jose";
 import { describe, expect, test } from "vitest";
-import { fileDatabase, testDatabase } from "../support/database.ts";
-import { act, call, refused } from "../support/functions.ts";
-import { newAddress, outcome, PASSWORD, passwordSteps } from "../support/passwords.ts";
-import { fileServer, testServer } from "../support/server.ts";
+import { fileDatabase, testDatabase } from "../../support/database.ts";
+import { act, call, refused } from "../../support/functions.ts";
+import { newAddress, outcome, PASSWORD, passwordSteps } from "../../support/passwords.ts";
+import { fileServer, testServer } from "../../support/server.ts";
 
 const db = await fileDatabase();
 await db.sql("select postern.configure('password_rate_limit', 100000)");

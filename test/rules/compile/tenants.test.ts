@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
-import { refused } from "../support/functions.ts";
-import { ruleWorld } from "./world.ts";
+import { refused } from "../../support/functions.ts";
+import { ruleWorld } from "../world.ts";
 
 // Eve founded Globex, and is a customer of the hospital, Acme. The rows that point across were there before the rules.
 const { db, acme, globex, ada, only, matches, fill } = await ruleWorld(`

@@ -1,7 +1,7 @@
 import { describe, expect, onTestFinished, test } from "vitest";
-import { migrate } from "../../server/migrate/migrate.ts";
-import { writeApp } from "../support/app.ts";
-import { fileDatabase } from "../support/database.ts";
+import { migrate } from "../../../server/migrate/migrate.ts";
+import { writeApp } from "../../support/app.ts";
+import { fileDatabase } from "../../support/database.ts";
 
 const db = await fileDatabase();
 const user = await db.user();

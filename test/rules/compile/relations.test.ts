@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
-import { audited } from "../support/functions.ts";
-import { ruleWorld } from "./world.ts";
+import { audited } from "../../support/functions.ts";
+import { ruleWorld } from "../world.ts";
 
 const { db, acme, globex, ada, bob, only, idsOf, matches, fill } = await ruleWorld(`
   create table app.users (id uuid primary key, email text, banned boolean);
