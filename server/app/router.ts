@@ -23,7 +23,6 @@ import { PosternError } from "../core/errors.ts";
 import { packageRoot } from "../core/package-info.ts";
 import { graphqlRoutes } from "../graphql/routes.ts";
 import { allowCorsOrigins, refuseForgedRequests } from "../http/cross-site.ts";
-import { sendError } from "../http/errors.ts";
 import { securityHeaders } from "../http/headers.ts";
 import { parseInput } from "../http/input.ts";
 import type { Services } from "../http/services.ts";
@@ -33,6 +32,7 @@ import { v1Routes } from "../rest/router.ts";
 import { healthRoutes } from "./health.ts";
 import { homeRoutes } from "./home.ts";
 import { recordImpersonatedRequest } from "./impersonation-trail.ts";
+import { sendError } from "./send-error.ts";
 
 /** What Postern takes when it is mounted in another app. Every other request passes it untouched. */
 const OWN_PATHS =

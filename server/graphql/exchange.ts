@@ -7,7 +7,7 @@ import { readCredential } from "../http/credentials.ts";
 import { asCaller } from "../http/gate.ts";
 import { servicesOf } from "../http/visit.ts";
 import { readAsCaller } from "./read.ts";
-import { callsApp, REQUIRE_ADMITTED } from "./rules/visitors.ts";
+import { callsApp, REQUIRE_ADMITTED } from "./rules/app-mark.ts";
 
 declare global {
   namespace Grafast {

@@ -5,7 +5,7 @@ import { fromDatabase } from "../core/errors.ts";
 import { type Prelude, queryAfter } from "../database/batch.ts";
 import { callerEntry, gateStatement } from "../http/gate.ts";
 import { servicesOf } from "../http/visit.ts";
-import { callsApp, REQUIRE_ADMITTED } from "./rules/visitors.ts";
+import { callsApp, REQUIRE_ADMITTED } from "./rules/app-mark.ts";
 
 /** Clients choose the queries, so a connection is replaced once it holds this many plans. */
 const MAX_PREPARED = 200;

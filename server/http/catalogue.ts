@@ -1,9 +1,8 @@
 import pg from "pg";
 import { type Fields, fromDatabase, PosternError } from "../core/errors.ts";
 import { metReadOnlyDatabase } from "../database/own-client.ts";
+import type { Catalogue } from "./services.ts";
 import type { Visit } from "./visit.ts";
-
-export type Catalogue = Map<string, { status: number; message: string }>;
 
 /** An error as a client may see it. */
 export interface PublicError {

@@ -1,5 +1,4 @@
-import type { ErrorRequestHandler, Request, Response } from "express";
-import { showError } from "../auth/error-page.ts";
+import type { Request, Response } from "express";
 import { type PublicError, toPublicError } from "./catalogue.ts";
 import { isFormPost } from "./input.ts";
 import { visitOf } from "./visit.ts";
@@ -18,12 +17,3 @@ export function beginRefusal(response: Response, error: unknown): PublicError {
   if (refusal.status === 401) response.setHeader("WWW-Authenticate", "Bearer");
   return refusal;
 }
-
-export const sendError: ErrorRequestHandler = async (error, request, response, next) => {
-  if (response.headersSent) return next(error);
-  const refusal = beginRefusal(response, error);
-  const { code, message, fields } = refusal;
-  if (/^\/graphql\/?$/i.test(request.path)) response.json({ errors: [{ message, extensions: { code, fields } }] });
-  else if (wantsPage(request) && !/^\/v1\//i.test(request.path)) await showError(response, refusal);
-  else response.json({ error: { code, message, fields } });
-};

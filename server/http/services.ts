@@ -1,9 +1,18 @@
-import type { Signer } from "../auth/sessions/signer.ts";
+import type { JWK, JWTPayload } from "jose";
 import type { Config } from "../core/config.ts";
 import type { Keyring } from "../core/keyring.ts";
 import type { Log } from "../core/log.ts";
+import type { Queryable } from "../database/call.ts";
 import type { Database } from "../database/open.ts";
-import type { Catalogue } from "./catalogue.ts";
+
+export type Catalogue = Map<string, { status: number; message: string }>;
+
+/** It asks which key signs on the caller's own connection, so every server changes over at the same moment. */
+export interface Signer {
+  signAccessToken(client: Queryable, claims: JWTPayload): Promise<string>;
+  signIdToken(client: Queryable, claims: JWTPayload): Promise<string>;
+  publicKeys(): Promise<JWK[]>;
+}
 
 /** What the routes work with. */
 export interface Services {

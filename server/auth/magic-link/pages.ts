@@ -6,7 +6,8 @@ import { type Html, html } from "../../ui/html.ts";
 import { translate } from "../../ui/language.ts";
 import { sendPage } from "../../ui/layout.ts";
 import { carriedFields, emailField, inboxNotice, signInPath } from "../sign-in/fields.ts";
-import { findOffers, type Offer } from "../sign-in/methods.ts";
+import { findOffers } from "../sign-in/methods.ts";
+import type { Offer } from "../sign-in/offer.ts";
 
 const TEXT = {
   en: {

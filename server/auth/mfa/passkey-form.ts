@@ -4,7 +4,7 @@ import { servicesOf } from "../../http/visit.ts";
 import { type Content, type Html, html } from "../../ui/html.ts";
 import { translate } from "../../ui/language.ts";
 import { carriedFields } from "../sign-in/fields.ts";
-import type { Offer } from "../sign-in/methods.ts";
+import type { Offer } from "../sign-in/offer.ts";
 import { supportsPasskeys } from "./webauthn.ts";
 
 const TEXT = {

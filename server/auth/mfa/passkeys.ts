@@ -13,7 +13,8 @@ import { showSignIn } from "../magic-link/pages.ts";
 import { completeSignIn, type OpenedSession } from "../sign-in/complete.ts";
 import { findSignInOrganization } from "../sign-in/organization.ts";
 import { signInAttempt } from "../sign-in/refusals.ts";
-import { answerAdded, answerRemoved, callForHolder, completeVerification } from "./factors.ts";
+import { answerAdded, answerRemoved, completeVerification } from "./answers.ts";
+import { callForHolder } from "./factors.ts";
 import { showVerify } from "./verify-page.ts";
 import {
   type Ceremony,

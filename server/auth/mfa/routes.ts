@@ -11,15 +11,8 @@ import { showFormAgain } from "../../ui/forms.ts";
 import { showAccount } from "../account/page.ts";
 import { readCode } from "../magic-link/routes.ts";
 import { continueSignIn } from "../sign-in/steps.ts";
-import {
-  type Added,
-  answerAdded,
-  answerRemoved,
-  callForHolder,
-  completeVerification,
-  describeFactors,
-  type Verified,
-} from "./factors.ts";
+import { type Added, answerAdded, answerRemoved, completeVerification, type Verified } from "./answers.ts";
+import { callForHolder, describeFactors } from "./factors.ts";
 import { showSetup, showTotpSetup } from "./setup-page.ts";
 import { describeSetup, newEncryptedSecret, type StoredTotp, stepOf, type TotpSetup } from "./totp.ts";
 import { showVerify } from "./verify-page.ts";

@@ -7,7 +7,7 @@ import { hidden } from "../../ui/forms.ts";
 import { html } from "../../ui/html.ts";
 import { translate } from "../../ui/language.ts";
 import { sendPage } from "../../ui/layout.ts";
-import type { Offer } from "../sign-in/methods.ts";
+import type { Offer } from "../sign-in/offer.ts";
 
 export interface PendingIdentity {
   label: string;

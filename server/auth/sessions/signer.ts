@@ -1,17 +1,11 @@
-import { type CryptoKey, importPKCS8, type JWK, type JWTPayload, SignJWT } from "jose";
+import { type CryptoKey, importPKCS8, type JWTPayload, SignJWT } from "jose";
 import type { Pool } from "pg";
 import { createSigningKey, listSigningKeys, openSigningKey, SIGNING_ALGORITHM } from "../../../worker/index.ts";
 import type { Config } from "../../core/config.ts";
 import { SetupError } from "../../core/errors.ts";
 import type { Keyring } from "../../core/keyring.ts";
 import { call, type Queryable } from "../../database/call.ts";
-
-/** It asks which key signs on the caller's own connection, so every server changes over at the same moment. */
-export interface Signer {
-  signAccessToken(client: Queryable, claims: JWTPayload): Promise<string>;
-  signIdToken(client: Queryable, claims: JWTPayload): Promise<string>;
-  publicKeys(): Promise<JWK[]>;
-}
+import type { Signer } from "../../http/services.ts";
 
 export const WRONG_SECRET = "POSTERN_SECRET is not the secret under which this database's keys were encrypted.";
 

@@ -1,7 +1,7 @@
 import { createHash } from "node:crypto";
 import type { JWTPayload } from "jose";
 import { call, type Queryable } from "../../database/call.ts";
-import type { Signer } from "./signer.ts";
+import type { Signer } from "../../http/services.ts";
 
 export interface AccessToken {
   access_token: string;

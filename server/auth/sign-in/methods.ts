@@ -2,23 +2,12 @@ import { type Request, type RequestHandler, Router } from "express";
 import { call } from "../../database/call.ts";
 import { servicesOf } from "../../http/visit.ts";
 import { brandOf } from "../../ui/brand.ts";
-import type { Html } from "../../ui/html.ts";
 import { translate } from "../../ui/language.ts";
 import { passkeyOffers } from "../mfa/passkey-form.ts";
 import { providerOffers } from "../providers/pages.ts";
 import { signInPath } from "./fields.ts";
+import type { Offer } from "./offer.ts";
 import { findSignInOrganization } from "./organization.ts";
-
-/** One way to sign in, for the sign-in page and /auth/providers. */
-export interface Offer {
-  /** As open_session and the sign-in policy name it. */
-  method: string;
-  label: string;
-  /** Where a browser starts it. */
-  url: string;
-  /** What the page shows, if not a link with the label. */
-  content?: Html;
-}
 
 const TEXT = {
   en: { magicLink: "Email me a link", password: "Use a password" },

@@ -5,7 +5,7 @@ import { errorNotice, invalidIf, sentValue } from "../../ui/forms.ts";
 import { type Html, html } from "../../ui/html.ts";
 import { translate } from "../../ui/language.ts";
 import { sendPage } from "../../ui/layout.ts";
-import type { Offer } from "./methods.ts";
+import type { Offer } from "./offer.ts";
 
 export const REQUIREMENTS = [
   "password_requires_uppercase",

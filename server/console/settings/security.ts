@@ -1,4 +1,5 @@
-import { listOffers, type Offer } from "../../auth/sign-in/methods.ts";
+import { listOffers } from "../../auth/sign-in/methods.ts";
+import type { Offer } from "../../auth/sign-in/offer.ts";
 import { visitOf } from "../../http/visit.ts";
 import type { Html } from "../../ui/html.ts";
 import { read, readAll } from "../operations.ts";

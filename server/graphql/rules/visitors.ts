@@ -3,20 +3,8 @@ import { context, sideEffect } from "postgraphile/grafast";
 import { type SQL, sql } from "postgraphile/pg-sql2";
 import type { Exchange } from "../exchange.ts";
 import { belongsToApp } from "../ownership.ts";
+import { marked, REQUIRE_ADMITTED } from "./app-mark.ts";
 import type { SurfaceOf } from "./surfaces.ts";
-
-/** The expression that refuses a caller whom the app's side is closed to. */
-export const REQUIRE_ADMITTED = "postern.require_admitted()";
-
-/** The planner puts a function or a table wherever a field, filter or order needs it, so its name carries a mark. */
-function marked(source: SQL): SQL {
-  return sql`${source} /* of the app */`;
-}
-
-/** Whether a statement must not run without REQUIRE_ADMITTED. */
-export function callsApp(statement: string): boolean {
-  return statement.includes("/* of the app */");
-}
 
 /** Root fields and relations start from `find`, and come back empty. Any other use of the table is refused. */
 function guardTable(table: PgResource): void {
