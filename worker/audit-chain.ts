@@ -18,7 +18,7 @@ export interface AuditKey {
   publicKey: string;
 }
 
-export type EntryFields = (string | null)[];
+type EntryFields = (string | null)[];
 
 export const AUDIT_KEY_BINDING = "audit key";
 

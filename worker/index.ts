@@ -1,6 +1,6 @@
 export { AUDIT_KEY_BINDING, type AuditKey, type Checkpoint, createAuditKey, ENTRY_FIELDS } from "./audit-chain.ts";
 export { lookUpTxt } from "./dns.ts";
-export { type Inbox, startInbox } from "./inbox.ts";
+export { startInbox } from "./inbox.ts";
 export { installQueue } from "./queue.ts";
 export { startWorker } from "./run.ts";
 export {

@@ -15,7 +15,7 @@ export interface Caller {
   current_permissions: string[];
 }
 
-export interface OrganizationName {
+interface OrganizationName {
   id: string;
   name: string;
 }

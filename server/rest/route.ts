@@ -67,7 +67,7 @@ export interface ReadRoute extends Endpoint {
 }
 
 /** For the few routes that need something that SQL cannot do. */
-export interface HandledRoute extends Endpoint {
+interface HandledRoute extends Endpoint {
   handle(request: Request, args: Row): Promise<Row | Row[]>;
   /** It answers with a list, all at once. */
   isMany?: boolean;

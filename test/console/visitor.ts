@@ -21,7 +21,7 @@ export function textsOf({ text }, start) {
 }
 
 /** Someone who uses the pages below `base` with a cookie, as a browser without scripts would. */
-export function visitor(server, { token }, base) {
+function visitor(server, { token }, base) {
   const client = server.with({ cookie: `postern_session=${token}` });
 
   /** A list is sent as ticked boxes are. */

@@ -18,7 +18,7 @@ import { type Account, passwordSection, profileSection } from "./sections/profil
 import { yourDataSection } from "./sections/your-data.ts";
 
 /** A heading and what goes below it. */
-export type Section = (request: Request, account: Account) => Content | Promise<Content>;
+type Section = (request: Request, account: Account) => Content | Promise<Content>;
 
 /** In the order of the page. */
 const SECTIONS: Section[] = [

@@ -1,6 +1,6 @@
 type Inflection = GraphileBuild.Inflection;
 
-export function isLegal(name: string): boolean {
+function isLegal(name: string): boolean {
   return /^(?!__)[_a-z]\w*$/i.test(name);
 }
 

@@ -4,7 +4,7 @@ interface Decimal {
   exponent: number;
 }
 
-export function toDecimal(text: string): Decimal | undefined {
+function toDecimal(text: string): Decimal | undefined {
   const [, whole, fraction = "", power = "0"] = /^[+-]?(\d*)(?:\.(\d*))?(?:e([+-]?\d+))?$/i.exec(text.trim()) ?? [];
   if (whole === undefined) return undefined;
   const padded = (whole + fraction).replace(/^0+/, "");
