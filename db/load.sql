@@ -173,6 +173,7 @@ set local check_function_bodies = off;
 \ir functions/rules/lint/founders.sql
 \ir functions/rules/lint/never-true.sql
 \ir functions/rules/lint/owner-rights.sql
+\ir functions/rules/lint/strangers.sql
 \ir functions/rules/lint/policies.sql
 \ir functions/rules/lint/policy-grants.sql
 \ir functions/rules/lint/privileges.sql
@@ -180,7 +181,6 @@ set local check_function_bodies = off;
 \ir functions/rules/lint/report.sql
 \ir functions/rules/lint/rules.sql
 \ir functions/rules/lint/speed.sql
-\ir functions/rules/lint/strangers.sql
 
 \ir functions/adoption/keys.sql
 \ir functions/adoption/reading.sql

@@ -163,6 +163,24 @@ test("a row that takes its tenant from another is in that tenant's log, and the 
   ]);
 });
 
+test("a row that goes with a tenant's row by a key that may be null is in that tenant's log while it has one", async () => {
+  await db.sql(`
+    create table app.tips (id int primary key, patient_id int references app.patients on delete cascade, body text);
+    select postern.audit_table('app.tips');
+    insert into app.patients (id, organization_id) values (90, '${acme.id}');
+    insert into app.tips values (1, 90, 'gout'), (2, null, 'wash hands');
+    delete from app.patients where id = 90`);
+
+  const log = await db.sql(`
+    select organization_id, coalesce(after, before) ->> 'body'
+    from postern_public.audit_log where entity_type = 'app.tips' order by action, entity_id`);
+  expect(log.map(Object.values)).toEqual([
+    [acme.id, "gout"],
+    [null, "wash hands"],
+    [null, "[redacted]"],
+  ]);
+});
+
 test("a column that is generated from a redacted one is redacted, and lint reports a disabled trigger", async () => {
   await db.sql(`
     create table app.cards (id int primary key, number text, tail text generated always as (right(number, 4)) stored);

@@ -118,3 +118,33 @@ test("a purge takes break-glass, the receipt, 30 days and no hold, and leaves on
   await seal(db);
   expect(await problems(db)).toEqual([]);
 });
+
+test("another organization's row that a purge takes along is announced in the export, and recorded in that one's log", async () => {
+  const [acme, other] = [await furnished(), await db.organization()];
+  await db.sql(`
+    create table app.quotes (id int primary key, organization_id uuid not null, post_id int references app.posts on delete cascade);
+    create table app.old_posts (foreign key (organization_id) references postern_public.organizations on delete cascade)
+      inherits (app.posts);
+    select postern.protect('app.quotes', 'organization_id'), postern.cross_tenants('app.quotes', 'post');
+    insert into app.quotes select 1, '${other.id}', id from app.posts where organization_id = '${acme.id}';
+    insert into app.quotes select 2, organization_id, id from app.posts where organization_id = '${acme.id}';
+    select postern.audit_table('app.quotes')`);
+  await letOwnersExport(true);
+  const lines = jsonLines((await v1(acme.owner, "POST ~/export-data")).text);
+  await wait(30);
+
+  await act(await breakGlass(db, acme), "purge_organization", {
+    organization_id: acme.id,
+    receipt: lines.at(-1).receipt,
+  });
+
+  expect(
+    lines.filter(({ table, row }) => table === "omitted_tables" && /posts|quotes/.test(row.name)).map(({ row }) => row),
+  ).toEqual([{ name: "app.quotes", reason: expect.stringContaining("other organizations' rows") }]);
+  expect(
+    await db.sql(
+      "select action, entity_id from postern_public.audit_log where entity_type = 'app.quotes' and organization_id = $1",
+      [other.id],
+    ),
+  ).toEqual([{ action: "app.quotes.deleted", entity_id: "1" }]);
+});

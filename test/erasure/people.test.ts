@@ -183,3 +183,15 @@ test("an export has the person's rows from each organization, as far as the rule
   expect(rows("audit_log").map(({ action }) => action)).toContain("principal.exported");
   expect(lines).toContainEqual({ skipped_organization_id: suspended.id, code: "organization_suspended" });
 });
+
+test("an export has a row that points at the person from an inheritance child's own column", async () => {
+  const acme = await db.organization();
+  await db.sql(`
+    create table app.approved_posts (approver_id uuid references postern_public.principals on delete cascade) inherits (app.posts);
+    insert into app.approved_posts (organization_id, body, approver_id)
+    values ('${acme.id}', 'approved', '${acme.owner.id}'), ('${acme.id}', 'waiting', null)`);
+
+  const lines = jsonLines((await v1(acme.owner, "GET /me/export")).text);
+
+  expect(lines.filter(({ table }) => table === "app.posts").map(({ row }) => row.body)).toEqual(["approved"]);
+});

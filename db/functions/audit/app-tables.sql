@@ -124,8 +124,14 @@ declare
   organization_id uuid;
 begin
   execute (
-    select format('select coalesce(%s) from (select ($1).*) as written', string_agg(value.sql, ', '))
-    from unnest(postern_private.tenant_values(jsonb_build_object('table', table_id, 'alias', 'written'), 'uuid', '{}')) as value
+    select format('select coalesce(%s) from (select ($1).*) as written', coalesce(string_agg(
+      (postern_private.bring_back(value, jsonb_build_array(hop), '{}')).sql, ', ' order by not k.is_required, distance, k.name
+    ), 'null::uuid'))
+    from postern_private.staying_keys k,
+      postern_private.tenant_distance(k.related_id) as distance,
+      postern_private.key_hop(k, 'written') as hop,
+      unnest(postern_private.tenant_values(hop, 'uuid', '{}')) as value
+    where k.table_id = owning_organization.table_id and k.is_owned and distance is not null
   ) into organization_id using written;
   return organization_id;
 end $$;
@@ -152,17 +158,25 @@ declare
   old_owner uuid := postern_private.id_of('organizations', rtrim(old_row ->> tenant));
   new_owner uuid := postern_private.id_of('organizations', rtrim(new_row ->> tenant));
 begin
-  if erasing = 'organization' or old_row = new_row or audited is null then
+  if old_row = new_row or audited is null then
+    return null;
+  -- A purge may take another organization's row along, by a key that crosses tenants.
+  elsif erasing = 'organization' and not exists (select from postern_public.organizations o where o.id = old_owner) then
     return null;
   elsif not coalesce(new_row, old_row) ? tenant then
     -- The tenant column was renamed, so this goes to the platform's log, where a tenant's values have no place.
     hidden := postern_private.column_names(tg_relid);
-  elsif tenant is null and postern_private.tenant_distance(audited) > 0 then
+  elsif tenant is null and postern_private.goes_with_tenant(audited) then
     old_owner := postern_private.owning_organization(audited, old);
     new_owner := postern_private.owning_organization(audited, new);
 
     -- So does a row whose owner was deleted before it, by a cascade.
-    if num_nonnulls(old_owner, new_owner) < num_nonnulls(old_row, new_row) then
+    if exists (
+      select
+      from postern_private.staying_keys k, (values (old_row, old_owner), (new_row, new_owner)) as side (fields, id)
+      where k.table_id = audited and k.is_owned and side.id is null and postern_private.goes_with_tenant(k.related_id)
+        and jsonb_strip_nulls(side.fields) ?& postern_private.column_names(audited, k.conkey)
+    ) then
       hidden := hidden || array(select unnest(postern_private.column_names(tg_relid)) except select unnest(key));
     end if;
   end if;

@@ -40,6 +40,28 @@ language sql stable as $$
   select tests.table_id, string_agg(tests.condition, ' or ') from tests group by tests.table_id;
 $$;
 
+-- Callers read an inheritance child through its protected parent, which lacks the child's own columns and keys.
+create or replace function postern_private.through_parent(inout table_id regclass, inout condition text)
+language plpgsql stable as $$
+declare
+  parent regclass := (
+    select above.id
+    from unnest(postern_private.lineage(table_id)) with ordinality as above (id, place)
+    join postern_private.protected_tables t on t.table_id = above.id
+    order by above.place
+    limit 1
+  );
+  key text := format('row(%s)::text', array_to_string(
+    postern_private.qualified('t', coalesce(postern_private.primary_key(parent), '{tableoid,ctid}')), ', '
+  ));
+begin
+  if parent <> table_id then
+    execute format('select format(%L, %L, array_agg(%s)) from %s t where %s', '%s = any (%L::text[])', key, key, table_id, condition)
+    into condition;
+    table_id := parent;
+  end if;
+end $$;
+
 -- Opens the cursor `export` on what Postern holds. The app's tables and the content tree may hide rows and columns
 -- even from the person whom they are about, so for those it gives queries, to run as the caller in each organization.
 create or replace function postern_private.begin_personal_export() returns jsonb
@@ -60,7 +82,11 @@ begin
     'organization_ids', array(select m.organization_id from postern_public.memberships m where m.principal_id = user_id),
     'queries', array(
       select postern_private.export_query(r.table_id::text, source::text, r.condition)
-      from postern_private.rows_of_person(user_id) r
+      from (
+        select readable.table_id, string_agg(readable.condition, ' or ') as condition
+        from postern_private.rows_of_person(user_id) own, postern_private.through_parent(own.table_id, own.condition) readable
+        group by readable.table_id
+      ) as r
       join pg_class c on c.oid = r.table_id
       cross join coalesce((select v from postern_private.masked_views(r.table_id) v limit 1), r.table_id) as source
       where c.relnamespace::regnamespace::text !~ '^postern(_[a-z]+)?$'

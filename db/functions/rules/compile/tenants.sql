@@ -17,10 +17,15 @@ end $$;
 create or replace view postern_private.staying_keys as
 select k.conrelid::regclass as table_id, k.conname::text collate "default" as name, k.confrelid::regclass as related_id,
   k.conkey, k.confkey, k.condeferrable, k.condeferred,
-  -- A person is no tenant's property, wherever their row points.
-  not exists (select from pg_attribute a where a.attrelid = k.conrelid and a.attnum = any (k.conkey) and not a.attnotnull)
-    and not exists (select from postern_private.adoptions a where a.kind = 'users' and a.table_id = k.conrelid) as is_required
-from pg_constraint k
+  is_set and not is_person as is_required,
+  (is_set or k.confdeltype = 'c') and not is_person as is_owned
+from pg_constraint k,
+  lateral (
+    select
+      not exists (select from pg_attribute a where a.attrelid = k.conrelid and a.attnum = any (k.conkey) and not a.attnotnull),
+      -- A person is no tenant's property, wherever their row points.
+      exists (select from postern_private.adoptions a where a.kind = 'users' and a.table_id = k.conrelid)
+  ) as facts (is_set, is_person)
 where k.contype = 'f' and k.conparentid = 0
   and not exists (select from postern_private.protected_tables t where t.table_id = k.conrelid and k.conname = any (t.crossings));
 
@@ -47,6 +52,20 @@ begin
     distance := distance + 1;
   end loop;
   return null;
+end $$;
+
+-- Whether a purge may take its rows, though a key that may be null keeps them from having a tenant for certain.
+create or replace function postern_private.goes_with_tenant(table_id regclass) returns boolean
+language plpgsql stable as $$
+begin
+  return (
+    with recursive reached (id) as (
+      select goes_with_tenant.table_id
+      union
+      select k.related_id from reached join postern_private.staying_keys k on k.table_id::oid = reached.id::oid where k.is_owned
+    )
+    select bool_or(postern_private.tenant_column(reached.id) is not null) from reached
+  );
 end $$;
 
 create or replace function postern_private.key_hop(key postern_private.staying_keys, alias text) returns jsonb

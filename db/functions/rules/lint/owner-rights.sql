@@ -100,14 +100,24 @@ where postern_private.is_invoker_view(v.reloptions)
   and v.oid not in (select postern_private.masked_views(t.table_id))
 group by v.oid, t.table_id;
 
+create or replace function postern_private.reading_rules(table_id regclass, column_name text, out allows text[], out denies text[])
+language sql stable as $$
+  select coalesce(array_agg(r.sql) filter (where r.effect = 'allow'), '{}'), coalesce(array_agg(r.sql) filter (where r.effect = 'deny'), '{}')
+  from postern_private.rules r
+  where r.table_id = reading_rules.table_id and r.column_name = reading_rules.column_name and 'list' = any (r.actions);
+$$;
+
 create or replace view postern_private.lint_generated_from_hidden_field as
 select 'warning' as level, format('%s.%I', t.table_id, name) as object,
-  'It is generated from a column that field rules hide, and every reader of the row sees it.' as message,
-  'Give it a field rule on reading too.' as remedy
+  format('It is generated from %s, and may show to readers from whom field rules hide that.', string_agg(source, ' and ')) as message,
+  'Give it the same field rules on reading.' as remedy
 from postern_private.protected_tables t,
-  postern_private.masked_columns(t.table_id) as masked,
-  unnest(postern_private.generated_from(t.table_id, masked)) as name
-where name <> all (masked);
+  unnest(postern_private.masked_columns(t.table_id)) as source,
+  unnest(postern_private.generated_from(t.table_id, array[source])) as name,
+  postern_private.reading_rules(t.table_id, source) as hiding,
+  postern_private.reading_rules(t.table_id, name) as own
+where not (own.denies @> hiding.denies and (hiding.allows = '{}' or (own.allows <> '{}' and own.allows <@ hiding.allows)))
+group by t.table_id, name;
 
 -- The functions that a caller can set off, at any depth, and those that a grant on their schema is all it would take to.
 create or replace function postern_private.functions_in_reach() returns setof oid

@@ -1,17 +1,5 @@
 -- Hand-written policies, and rules, that let in more than they seem to.
 
-create or replace function postern_private.belongs_to_organizations(table_id regclass) returns boolean
-language sql stable as $$
-  select postern_private.column_names(table_id) && '{organization_id,tenant_id,entity_id}' or exists (
-    select from pg_constraint k
-    where k.conrelid = table_id and k.confrelid in (
-      select 'postern_public.organizations'::regclass
-      union all
-      select a.table_id from postern_private.adoptions a where a.kind = 'organizations'
-    )
-  );
-$$;
-
 -- The permissive policies that any signed-in caller passes, for any row.
 create or replace view postern_private.open_policies as
 select p.oid, p.table_id, p.object, p.commands
@@ -27,11 +15,19 @@ select 'error' as level, p.object, 'It lets any caller write any row.' as messag
 from postern_private.open_policies p
 where p.commands <> '{select}'
 union all
-select case when r.actions && '{update,delete}' then 'error' else 'warning' end, r.object,
+select case when bool_or(action <> 'create') then 'error' else 'warning' end, r.object,
   'It lets any caller write any row.', 'Give the rule a condition, or the table a tenant column.'
-from postern_private.live_rules r
-where r.effect = 'allow' and r.column_name is null and r.actions && '{create,update,delete}' and r.tenant_column is null
-  and r.tree @> '{"op": "literal", "value": true}';
+from postern_private.live_rules r, unnest(r.actions) as action
+where case
+  when r.effect = 'allow' and r.column_name is null and r.tenant_column is null and r.tree @> '{"op": "literal", "value": true}'
+    and action in ('create', 'update', 'delete')
+  then not postern_private.stops_strangers(r.table_id, action)
+    and not (
+      action <> 'create' and postern_private.allows_sql(r.table_id, 'list') is not null
+        and postern_private.hides_from_strangers(r.table_id)
+    )
+end
+group by r.object;
 
 -- A table whose rows point at nothing may well be a public list, and so gets a warning.
 create or replace view postern_private.lint_always_true_read as

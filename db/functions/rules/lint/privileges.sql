@@ -108,22 +108,26 @@ where a.privilege_type = 'CREATE' and a.grantee <> n.nspowner
   and a.grantee = any ((select postern_private.caller_roles() || 0::oid)::oid[])
 group by n.nspname;
 
--- A key that is generated is none that a caller picks. Postgres checks a unique key before a foreign one.
+-- A key that is generated is none that a caller picks, and an ORM generates the one named id. Postgres checks a unique
+-- key before a foreign one, but after the rules, which are what ties a row without a tenant column to its owner.
 create or replace view postern_private.lint_unique_across_tenants as
 select 'warning' as level, i.indexrelid::regclass::text as object,
   format('A refused write to %s tells a caller that another tenant has that value.', t.table_id) as message,
-  format('Add %I to the key.', t.tenant_column) as remedy
+  format('Add %s to the key.', coalesce(quote_ident(t.tenant_column), 'the foreign key to its owner')) as remedy
 from postern_private.protected_tables t
 join pg_index i on i.indrelid = t.table_id and (i.indisunique or i.indisexclusion)
-where t.tenant_column is not null
+where postern_private.goes_with_tenant(t.table_id)
   and exists (select from postern_private.caller_policies p where p.table_id = t.table_id and p.polpermissive and p.commands && '{insert,update}')
   and not exists (
     select from pg_attribute a
     where a.attrelid = i.indrelid and a.attnum = any ((i.indkey::smallint[])[:i.indnkeyatts - 1])
       and (
         a.attname = t.tenant_column or a.atttypid = 'uuid'::regtype or a.attidentity <> ''
+        or (t.tenant_column is null and exists (
+          select from postern_private.staying_keys k where k.table_id = t.table_id and k.is_owned and a.attnum = any (k.conkey)
+        ))
         or (
-          (i.indisprimary or (a.atthasdef and i.indnkeyatts = 1))
+          (case when i.indisprimary then a.atthasdef or a.attname::text ~* '(^|_)id$' else a.atthasdef and i.indnkeyatts = 1 end)
           and not exists (select from pg_constraint k where k.conrelid = a.attrelid and k.contype = 'f' and a.attnum = any (k.conkey))
         )
       )

@@ -60,6 +60,11 @@ language sql stable as $$
   select postern_private.allows_sql(key.table_id, action) is null
     or coalesce((select bool_and(j.guards) from judging j, result where j.effect = 'allow' and result.action = any (j.actions)), false)
     or exists (select from judging j where j.effect = 'deny' and j.guards and replace(action, 'update', 'post-update') = any (j.actions))
+    -- The result of an update must be readable.
+    or (action = 'update' and postern_private.handwritten_digest(key.table_id, 'postern_app') = '' and (
+      exists (select from judging j where j.effect = 'deny' and j.guards and j.actions @> '{list,detail}')
+      or (select bool_and(j.guards) from judging j where j.effect = 'allow' and j.actions && '{list,detail}') is true
+    ))
     -- The key cannot be changed, or only as the app sees fit.
     or (action = 'update' and exists (
       select from postern_private.rules r
@@ -105,35 +110,39 @@ begin
 end $$;
 
 -- Where a row has a tenant, its other keys are held to that, so one guarded key to an owner is enough.
--- A key that may be null matters only where rules follow it. Adopted tables have guards of their own.
+-- A key that may be null is a lesser matter unless rules follow it or the row goes with it. Adopted tables have guards of their own.
 create or replace view postern_private.lint_open_reference as
 with candidates as materialized (
-  select k as key, k.table_id, k.name, k.related_id, k.is_required, 'any tenant''s row' as target
+  select k as key, k.table_id, k.name, k.related_id, k.is_required, 'any tenant''s row' as target,
+    k.is_owned or exists (
+      select
+      from pg_depend d
+      left join pg_policy p on d.classid = 'pg_policy'::regclass and p.oid = d.objid
+      where d.refobjid = k.table_id and d.refobjsubid = any (k.conkey)
+        and (d.classid = 'pg_rewrite'::regclass or postern_private.is_compiled_policy(p.polname))
+    ) as is_grave
   from postern_private.protected_tables t
   join postern_private.staying_keys k on k.table_id = t.table_id
   where t.tenant_column is null
-    and postern_private.tenant_distance(k.related_id) is not null
-    and (k.is_required or (postern_private.tenant_distance(t.table_id) is null and exists (
-      select
-      from pg_depend d
-      join pg_rewrite w on d.classid = 'pg_rewrite'::regclass and w.oid = d.objid
-      join pg_class v on v.oid = w.ev_class and v.relnamespace = 'postern_rules'::regnamespace
-      where d.refobjid = k.table_id and d.refobjsubid = any (k.conkey)
-    )))
+    and case
+      when postern_private.tenant_distance(t.table_id) is null then postern_private.goes_with_tenant(k.related_id)
+      else k.is_required and postern_private.tenant_distance(k.related_id) is not null
+    end
   union all
-  select k, k.table_id, k.name, k.related_id, false, 'any row'
+  select k, k.table_id, k.name, k.related_id, false, 'any row', true
   from (select distinct * from postern_private.enrolling_keys()) e
   join postern_private.staying_keys k on k.table_id = e.table_id and postern_private.column_names(k.table_id, k.conkey) = e.columns
   where postern_private.tenant_distance(k.related_id) is null and postern_private.is_app_table(k.related_id)
 ),
 open as (
-  select c.table_id, action, min(c.name) as name, min(format('%s of %s', c.target, c.related_id)) as related
+  select c.table_id, action, min(c.name) as name, min(format('%s of %s', c.target, c.related_id)) as related,
+    bool_or(c.is_grave) as is_grave
   from candidates c, unnest('{create,update}'::text[]) as action
   where c.table_id not in (select a.table_id from postern_private.adoptions a)
   group by c.table_id, action, case when not c.is_required then c.name end
   having not bool_or(postern_private.is_key_guarded(c.key, action))
 )
-select 'error' as level, format('%s on %s', o.name, o.table_id) as object,
+select case when bool_or(o.is_grave) then 'error' else 'warning' end as level, format('%s on %s', o.name, o.table_id) as object,
   format(
     'Its rules for %s let a caller point a row at %s.', string_agg(o.action, ' and ' order by o.action), o.related
   ) as message,

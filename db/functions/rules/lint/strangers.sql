@@ -1,5 +1,17 @@
 -- Without a tenant column, only a table's rules keep other tenants from its rows.
 
+create or replace function postern_private.belongs_to_organizations(table_id regclass) returns boolean
+language sql stable as $$
+  select postern_private.column_names(table_id) && '{organization_id,tenant_id,entity_id}' or exists (
+    select from pg_constraint k
+    where k.conrelid = table_id and k.confrelid in (
+      select 'postern_public.organizations'::regclass
+      union all
+      select a.table_id from postern_private.adoptions a where a.kind = 'organizations'
+    )
+  );
+$$;
+
 -- Whether a test can hold for one stranger and not for another. What a founder can arrange is unbound_role's to report.
 -- Everyone reads a global row, so can() of one gives no claim to change the rows below it.
 create or replace function postern_private.asks_who(node jsonb, value boolean, scope jsonb, is_write boolean) returns boolean
@@ -9,13 +21,17 @@ declare
 begin
   if node ->> 'op' = 'literal' then
     return node -> 'value' <> to_jsonb(value);
+  -- Any stranger differs from a row's owner, and lacks a right.
+  elsif value = (node ->> 'op' = '!=') then
+    return false;
   elsif node @> '{"op": "call", "name": "can"}' then
     asked := postern_private.asked_rules(node, scope);
-    return not (is_write and asked.action in ('list', 'detail') and exists (
+    return coalesce(asked.quantifier, 'some') = 'some' and not (is_write and asked.action in ('list', 'detail') and exists (
       select from postern_private.protected_tables t where t.table_id = asked.table_id and t.has_global_rows
     ));
-  elsif postern_private.auth_name(node) in ('is_anonymous', 'mfa') or postern_private.auth_name(node #> '{args,0}') = 'kind'
-    or (postern_private.auth_name(node #> '{args,0}') = 'id' and node #> '{args,1}' @> '{"op": "literal", "value": null}')
+  elsif postern_private.auth_name(node) in ('is_anonymous', 'is_impersonated', 'mfa')
+    or postern_private.auth_name(node #> '{args,0}') = 'kind'
+    or node -> 'args' @> '[{"op": "literal", "value": null}]'
   then
     return false;
   end if;
@@ -38,6 +54,7 @@ begin
     asks := case
       when part.needs is null then postern_private.asks_who(part.node, part.value, part.scope, is_write)
       when part.needs = 'any' then not children -> part.number::text @> 'false'
+      when part.needs = 'always' then false
       else children -> part.number::text @> 'true' or postern_private.auth_name(part.node #> '{args,0}') is not null
     end;
     children := children || jsonb_build_object(
@@ -60,36 +77,42 @@ language sql stable as $$
   );
 $$;
 
+-- Whether a stranger can read none of its rows, or only global ones. They then change none either.
+create or replace function postern_private.hides_from_strangers(table_id regclass) returns boolean
+language sql stable as $$
+  select bool_and(postern_private.stops_strangers(table_id, action) or not exists (
+    select from postern_private.rules r
+    where case when r.table_id = hides_from_strangers.table_id and r.column_name is null and r.effect = 'allow' and action = any (r.actions)
+      then not postern_private.rule_asks_who(r, true)
+    end
+  ))
+  from unnest('{list,detail}'::text[]) as action;
+$$;
+
 -- A row cannot be changed by one who cannot read it. Rows that belong to a tenant's row are hardly meant to be public.
 create or replace view postern_private.lint_open_across_tenants as
 with candidates as materialized (
-  select r as rule, l.object, r.table_id, r.actions, distance
+  select r as rule, l.object, r.table_id, r.actions, is_owned
   from postern_private.live_rules l
   join postern_private.rules r using (id)
-  cross join postern_private.tenant_distance(r.table_id) as distance
+  cross join postern_private.goes_with_tenant(r.table_id) as is_owned
   where r.effect = 'allow' and r.column_name is null and r.table_id is not null and l.tenant_column is null
-    and (distance > 0 or postern_private.belongs_to_organizations(r.table_id))
+    and (is_owned or postern_private.belongs_to_organizations(r.table_id))
 ),
 open as materialized (
-  select c.object, c.table_id, c.distance, action
+  select c.object, c.table_id, c.is_owned, action
   from candidates c, unnest(c.actions) as action
   where case when action in ('list', 'update', 'delete') then
     not (postern_private.rule_asks_who(c.rule, action <> 'list') or postern_private.stops_strangers(c.table_id, action))
   end
-),
-readable as (
-  select c.table_id
-  from candidates c
-  where case when 'list' = any (c.actions) and c.table_id in (select o.table_id from open o) then
-    not (postern_private.rule_asks_who(c.rule, true) or postern_private.stops_strangers(c.table_id, 'list'))
-  end
 )
-select case when bool_or(o.distance > 0 or o.action <> 'list') then 'error' else 'warning' end as level, o.object,
+select case when bool_or(o.is_owned or o.action <> 'list') then 'error' else 'warning' end as level, o.object,
   format(
     'It lets a caller of any organization %s other organizations'' rows.',
     string_agg(replace(o.action, 'list', 'read'), ' and ' order by o.action <> 'list', o.action desc)
   ) as message,
-  'Give the table a tenant column, or test the caller against the row, as can(relation, action) or inTenant(column) does.' as remedy
+  'Give the table a tenant column, or test the caller against the row, as can(relation, action) or inTenant(column) does. '
+    'A test that holds without related rows does not count, and for a write neither does reading a global row.' as remedy
 from open o
-where o.table_id in (select r.table_id from readable r)
+where not postern_private.hides_from_strangers(o.table_id)
 group by o.object;

@@ -76,7 +76,8 @@ language sql stable set search_path = pg_catalog, pg_temp as $$
   select r.table_id::regclass
   from reached r
   join pg_class c on c.oid = r.table_id
-  where c.relnamespace::regnamespace::text !~ '^postern(_[a-z]+)?$' and r.table_id not in (table exported)
+  where c.relnamespace::regnamespace::text !~ '^postern(_[a-z]+)?$'
+    and r.table_id <> all (postern_private.with_descendants(array(select e.table_id::regclass from exported e))::oid[])
   order by r.table_id::regclass::text;
 $$;
 
@@ -122,6 +123,11 @@ begin
       from (
         select table_id::text as name, 'A purge reaches it by cascade, but it is not protected as this organization''s.' as reason
         from postern_private.unexported_tables(organization_id) as table_id
+        union
+        select t.table_id::text, 'A purge reaches other organizations'' rows in it, by a key that crosses tenants.'
+        from postern_private.protected_tables t
+        join pg_constraint k on k.conrelid = t.table_id and k.conname = any (t.crossings) and k.confdeltype = 'c'
+        where t.tenant_column is not null and k.confrelid in (select r.table_id from postern_private.rows_of_organization(organization_id) r)
       ) as omitted
     ),
     ' union all '
