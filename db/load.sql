@@ -147,7 +147,6 @@ set local check_function_bodies = off;
 \ir functions/rules/install/install.sql
 \ir functions/rules/install/digests.sql
 \ir functions/rules/install/policies.sql
-\ir functions/rules/install/remedies.sql
 \ir functions/rules/install/grants.sql
 \ir functions/rules/install/triggers.sql
 \ir functions/rules/install/fields.sql
@@ -163,6 +162,7 @@ set local check_function_bodies = off;
 \ir functions/rules/inspect/judge-verdicts.sql
 \ir functions/rules/inspect/inspectors.sql
 \ir functions/rules/inspect/can.sql
+\ir functions/rules/inspect/remedies.sql
 \ir functions/rules/inspect/rule-verdicts.sql
 \ir functions/rules/inspect/explain.sql
 \ir functions/rules/inspect/explorer.sql

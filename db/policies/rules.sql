@@ -7,7 +7,6 @@ grant execute on function
   postern_private.handwritten_digest,
   postern_private.hierarchy,
   postern_private.is_admitted,
-  postern_private.is_insert_with,
   postern_private.is_readable,
   postern_private.json_boolean,
   postern_private.json_contains,
@@ -20,7 +19,6 @@ grant execute on function
   postern_private.member_entity_ids,
   postern_private.named_key,
   postern_private.peer_ids,
-  postern_private.refuse_with_remedy,
   postern_private.related_ids,
   postern_private.require_no_renamed_column
 to postern_app;
@@ -28,8 +26,8 @@ to postern_app;
 -- Any client may ask what the rules let it do.
 grant execute on function postern.can, postern.detail, postern.guard_call, postern.look_up, postern_public.can to postern_app;
 
--- The ORM adapters ask this. The catalogs tell any client as much.
-grant execute on function postern.hidden_fields to postern_app;
+-- withPrincipal and the ORM adapters ask these. The catalogs tell any client as much.
+grant execute on function postern.hidden_fields, postern.remedy to postern_app;
 
 -- These refuse all but the owner and an organization's admins.
 grant execute on function postern.explain, postern.rules, postern.who_can to postern_app;

@@ -2,6 +2,8 @@ import type { Pool, PoolClient, QueryResultRow } from "pg";
 import { isUuid } from "../core/uuid.ts";
 import { lendGated } from "../database/gated-client.ts";
 import { withTransaction } from "../database/transaction.ts";
+import { explainTrap, isRefusedByPolicy, type RefusedWrite } from "../database/traps.ts";
+import { unwrap } from "./orms/refusals.ts";
 
 export interface PrincipalOptions {
   /** The organization to act in, by its id or its adopted key. By default, the principal's saved choice or first membership. */
@@ -34,11 +36,24 @@ export async function throughGate<T>(
     text: [organization === undefined || isUuid(organization) ? GATE : GATE_BY_KEY, ...columns].join(", "),
     values: [credential, organization, options.clientAddress],
   };
-  return withTransaction(
-    pool,
-    (client, opened) => lendGated(client, gate, (lent) => work(lent, opened?.rows[0])),
-    gate,
-  );
+  let refused: RefusedWrite | undefined;
+  const noteRefusal = (write: RefusedWrite): void => {
+    refused = write;
+  };
+
+  try {
+    return await withTransaction(
+      pool,
+      (client, opened) => lendGated(client, gate, (lent) => work(lent, opened?.rows[0]), noteRefusal),
+      gate,
+    );
+  } catch (error) {
+    const inner = unwrap(error);
+    // The statement of a cursor is not seen, and Prisma keeps only the message of pg's error.
+    if (isRefusedByPolicy(inner) && inner !== refused?.error) refused = { error: inner, query: { text: "" } };
+    if (!refused || !(inner instanceof Error) || inner.message !== refused.error.message) throw error;
+    throw (await explainTrap(refused, (ask) => withTransaction(pool, ask, gate))) ?? error;
+  }
 }
 
 /**

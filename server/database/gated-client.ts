@@ -1,6 +1,7 @@
 import type { PoolClient, QueryConfig, QueryResult, Submittable } from "pg";
 import { GatedTransaction } from "./gated-transaction.ts";
 import { type Control, readControl, splitStatements } from "./statements.ts";
+import { isRefusedByPolicy, type RefusedWrite } from "./traps.ts";
 
 type Callback = (error: Error | null, result?: unknown) => void;
 
@@ -43,11 +44,13 @@ class Queue {
   readonly #client: PoolClient;
   readonly #transaction: GatedTransaction;
   readonly #customQueries = new Set<CustomQuery>();
+  readonly #onRefusal: (write: RefusedWrite) => void;
   #last: Promise<unknown> | undefined;
   #isClosed = false;
 
-  constructor(client: PoolClient, gate: QueryConfig) {
+  constructor(client: PoolClient, gate: QueryConfig, onRefusal: (write: RefusedWrite) => void) {
     this.#client = client;
+    this.#onRefusal = onRefusal;
     this.#transaction = new GatedTransaction(client, gate);
   }
 
@@ -100,9 +103,14 @@ class Queue {
   }
 
   /** Postgres takes only one statement by the extended protocol, so a mistake in splitting cannot let two through. */
-  #runOne(config: Config, control: Control | undefined): Promise<QueryResult> {
+  async #runOne(config: Config, control: Control | undefined): Promise<QueryResult> {
     const queryMode = /;\s*\S/.test(config.text) ? "extended" : config.queryMode;
-    return this.#transaction.run({ ...config, queryMode } as Config, control);
+    try {
+      return await this.#transaction.run({ ...config, queryMode } as Config, control);
+    } catch (error) {
+      if (isRefusedByPolicy(error)) this.#onRefusal({ error, query: config });
+      throw error;
+    }
   }
 
   async #runNamed(config: Config): Promise<unknown> {
@@ -140,8 +148,9 @@ export async function lendGated<T>(
   client: PoolClient,
   gate: QueryConfig,
   work: (client: PoolClient) => T | Promise<T>,
+  onRefusal: (write: RefusedWrite) => void,
 ): Promise<T> {
-  const queue = new Queue(client, gate);
+  const queue = new Queue(client, gate, onRefusal);
   const overrides: Record<string | symbol, unknown> = {
     query: (...given: QueryArguments) => queue.query(...given),
     release: () => {},

@@ -3,6 +3,7 @@ import type { PoolClient, QueryConfig } from "pg";
 import type { PgClient, WithPgClient } from "postgraphile/@dataplan/pg";
 import { makeWithPgClientViaPgClientAlreadyInTransaction } from "postgraphile/adaptors/pg";
 import { PosternError } from "../core/errors.ts";
+import { explainTrap, isRefusedByPolicy } from "../database/traps.ts";
 import { readCredential } from "../http/credentials.ts";
 import { asCaller } from "../http/gate.ts";
 import { servicesOf } from "../http/visit.ts";
@@ -23,14 +24,15 @@ function withoutPreparedStatements(client: PoolClient): PoolClient {
   return Object.fromEntries(bound);
 }
 
-function guardingCalls(client: PgClient): PgClient {
+function guardingCalls(client: PgClient, onQuery: (query: QueryConfig) => void): PgClient {
   return {
     ...client,
     async query(query) {
       if (callsApp(query.text)) await client.query({ text: `select ${REQUIRE_ADMITTED}` });
+      onQuery(query);
       return client.query(query);
     },
-    withTransaction: (work) => client.withTransaction((inner) => work(guardingCalls(inner))),
+    withTransaction: (work) => client.withTransaction((inner) => work(guardingCalls(inner, onQuery))),
   };
 }
 
@@ -79,7 +81,20 @@ export class Exchange {
     withTransaction: (work) => this.#inTransaction(work),
   };
 
-  #inTransaction<T>(work: (client: PgClient) => T | Promise<T>): Promise<T> {
+  async #inTransaction<T>(work: (client: PgClient) => T | Promise<T>): Promise<T> {
+    let query: QueryConfig = { text: "" };
+    const noteQuery = (latest: QueryConfig): void => {
+      query = latest;
+    };
+    try {
+      return await this.#asCaller((client) => work(guardingCalls(client, noteQuery)));
+    } catch (error) {
+      if (!isRefusedByPolicy(error)) throw error;
+      throw (await explainTrap({ error, query }, (ask) => asCaller(this.request, ask))) ?? error;
+    }
+  }
+
+  #asCaller<T>(work: (client: PgClient) => T | Promise<T>): Promise<T> {
     const { usesPreparedStatements } = servicesOf(this.request).database;
     const target = this.#writeTarget;
     const preparation = this.#preparation;
@@ -89,9 +104,7 @@ export class Exchange {
       this.#wasAdmitted = true;
       if (preparation) await client.query(preparation);
       const usable = usesPreparedStatements ? client : withoutPreparedStatements(client);
-      const result = await makeWithPgClientViaPgClientAlreadyInTransaction(usable, true)(null, (inner) =>
-        work(guardingCalls(inner)),
-      );
+      const result = await makeWithPgClientViaPgClientAlreadyInTransaction(usable, true)(null, work);
       if (!target || (result as { rowCount?: number }).rowCount !== 0) return result;
       // A row that the caller cannot see must look like one that does not exist.
       throw new PosternError((await client.query(target)).rowCount ? "forbidden" : "not_found");

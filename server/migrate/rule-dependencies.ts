@@ -8,9 +8,7 @@ export function isHeldByRules(error: unknown): boolean {
   return (
     error instanceof pg.DatabaseError &&
     HELD_BY_DEPENDANT.includes(error.code ?? "") &&
-    /\bpostern_(rules\.|rule_|allow_|deny_|scope|forced|upsert|visible_|where_readable_|parent_)|_masked\b/.test(
-      error.detail ?? "",
-    )
+    /\bpostern_(rules\.|rule_|allow_|deny_|scope|forced|where_readable_|parent_)|_masked\b/.test(error.detail ?? "")
   );
 }
 

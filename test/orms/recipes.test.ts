@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { PrismaPg } from "@prisma/adapter-pg";
 import { sql as drizzleSql, eq, gt } from "drizzle-orm";
 import { sql as kyselySql } from "kysely";
-import { afterAll, beforeEach, describe, expect, test } from "vitest";
+import { afterAll, beforeEach, describe, expect, onTestFinished, test } from "vitest";
 import { packageRoot } from "../../server/core/package-info.ts";
 import { bindPrisma, PosternError, refusalOf } from "../../server/index.ts";
 import { writeApp } from "../support/app.ts";
@@ -155,6 +155,22 @@ describe.each(Object.keys(ORMS))("%s", (name) => {
       ["forbidden", { cost: "may not be changed" }],
       ["forbidden", undefined],
     ]);
+  });
+
+  test("a trap of row-level security comes with its remedy", async () => {
+    await db.sql(`select postern.deny('"Task"', 'read', 'title != null && title == "Hidden"', name => 'hidden')`);
+    onTestFinished(() => db.sql(`select postern.drop_rule('"Task"', 'hidden')`));
+
+    for (const [write, remedy] of [
+      [(orm) => does.create(orm, { ...task("b"), title: "Hidden" }), "Insert it without RETURNING"],
+      [(orm) => does.update(orm, "a", { title: "Hidden" }), "Add a detail rule"],
+      [(orm) => does.upsert(orm, task("z"), { title: "Mine" }), "Use ON CONFLICT DO NOTHING"],
+    ]) {
+      await expect(asUser(owner, write)).rejects.toMatchObject({
+        code: "forbidden",
+        message: expect.stringContaining(remedy),
+      });
+    }
   });
 
   test("other errors stay what they were, even one that a refusal caused", async () => {

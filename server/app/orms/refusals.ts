@@ -13,7 +13,7 @@ interface PrismaCause {
 }
 
 /** Only an ORM's own wrappers are opened. An app's error stays the app's, whatever caused it. */
-function unwrap(error: unknown): unknown {
+export function unwrap(error: unknown): unknown {
   if (!(error instanceof Error)) return error;
   const { name, meta, cause } = error as Wrapper;
   const isFromDrizzle = "query" in error && "params" in error;

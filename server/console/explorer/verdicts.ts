@@ -27,6 +27,7 @@ const isPrecondition = ({ name, span }: Line): boolean => !span && PRECONDITIONS
 
 /** An allow grants only when true, and a deny blocks unless false. */
 function outcome({ effect, verdict }: Line): "grants" | "blocks" | "idle" {
+  if (effect === "note") return "idle";
   if (effect === "allow") return verdict === true ? "grants" : "idle";
   return verdict === (effect === "require") ? "idle" : "blocks";
 }

@@ -1,4 +1,5 @@
 import { beforeEach, describe, expect, onTestFinished, test } from "vitest";
+import { explainTrap } from "../../../server/database/traps.ts";
 import { ruleWorld } from "../world.ts";
 
 const { db, globex, ada, bob, only, idsOf, fill } = await ruleWorld(`
@@ -148,6 +149,55 @@ describe("the traps of row-level security", () => {
     await expect(insert(false)).rejects.toThrow("Insert it without RETURNING");
   });
 
+  test("a refusal by the rules for creating stays Postgres's own, whatever the statement returns", async () => {
+    await only("app.docs", ["allow", "create,update", "version < 5"], ["allow", "read", "published"]);
+    const insert = (version, rest) =>
+      ada.sql(`insert into app.docs (slug, version) values ('returning', $1) ${rest}`, [version, 7]);
+
+    for (const rest of ["returning id + $2", "on conflict (slug) do update set version = $2 returning id"]) {
+      await expect(insert(1, rest)).rejects.toMatchObject({ code: "forbidden", cause: { code: "42501" } });
+      await expect(insert(5, rest)).rejects.toMatchObject({ code: "42501" });
+    }
+    await expect(
+      ada.sql(`insert into app.docs (slug, published) values ('news', true)
+        on conflict (slug) do update set version = 5 returning id`),
+    ).rejects.toMatchObject({ code: "42501" });
+    expect(await idsOf(db, "app.docs")).toEqual([1, 2, 3]);
+  });
+
+  test("an insert that the rules plainly could have returned is not begun again", async () => {
+    await only("app.docs", OWN);
+
+    await expect(ada.sql("insert into app.docs default values returning id")).rejects.toMatchObject({ code: "42501" });
+
+    expect(await db.value("select last_value::integer from app.docs_id_seq")).toBe(4);
+  });
+
+  test.each([
+    ["neue Zeile verletzt Policy (USING-Ausdruck) für Tabelle »docs«", "ON CONFLICT DO NOTHING"],
+    ["la politique « postern_where_readable_update » pour la table « docs »", "would hide this row of app.docs"],
+  ])("the message %s is understood", async (message, remedy) => {
+    const query = { text: "insert into app.docs default values on conflict (id) do update set version = 1" };
+
+    const refusal = await explainTrap({ error: new Error(message), query }, (ask) => ask(db.pools.app));
+
+    expect(refusal.message).toContain(remedy);
+  });
+
+  test("explain gives the remedy for a row that could not be returned, and for one that would be hidden", async () => {
+    await only("app.docs", ["allow", "create,update", "true"], ["allow", "read", "published"]);
+    const advice = (action, key, changes) =>
+      db.column(
+        "select decided_by from postern.explain('app.docs', $1, $2::text, $3, $4, $5) where span is null and decided_by is not null",
+        [action, key, ada.id, ada.organizationId, changes],
+      );
+    const row = (published) => ({ organization_id: ada.organizationId, published });
+
+    expect(await advice("create", row(false))).toEqual([expect.stringContaining("Insert it without RETURNING")]);
+    expect(await advice("update", 2, { published: false })).toEqual([expect.stringContaining("Add a detail rule")]);
+    expect([await advice("create", row(true)), await advice("update", 2, { version: 2 })]).toEqual([[], []]);
+  });
+
   test.each([
     ["another member's", bob, "draft"],
     ["another tenant's", ada, "foreign"],
@@ -166,6 +216,13 @@ describe("the traps of row-level security", () => {
   test("a soft delete that hides the row fails with a remedy, which works", async () => {
     await only("app.docs", ["allow", "update", "owner_id == auth.id"], ["allow", "read", "deleted_at == null"]);
     await expect(change(ada, "deleted_at = now()")).rejects.toThrow("Add a detail rule that covers the result");
+    for (const statement of [
+      "update app.docs set deleted_at = now()",
+      "merge into app.docs using (select) as one on id = 2 when matched then update set deleted_at = now()",
+      "do $$ begin update app.docs set deleted_at = now(); end $$",
+    ]) {
+      await expect(ada.sql(statement)).rejects.toThrow("would hide this row of app.docs");
+    }
 
     await db.sql("select postern.allow('app.docs', 'detail', 'owner_id == auth.id')");
 

@@ -223,7 +223,7 @@ describe("an upgrade", () => {
   test("installs them again when only the code that installs has changed", async () => {
     const apply = await createApp();
     await db.sql(`
-      create or replace function postern_private.install_remedies(protected postern_private.protected_tables) returns void
+      create or replace function postern_private.install_where_readable(protected postern_private.protected_tables) returns void
       language sql as $$ select postern_private.create_policy(protected.table_id, 'allow_leak', 'permissive', 'all', 'true') $$;
       select postern_private.begin_upgrade(), postern_private.record_installation('engine_checksum', 'older');
       ${BY_HAND}`);

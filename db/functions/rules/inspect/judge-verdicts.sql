@@ -52,7 +52,7 @@ begin
   where p.polrelid = table_id and command is not null and p.polcmd in (command, '*') and condition is not null
     and (
       not postern_private.is_compiled_policy(p.polname)
-      or (action = 'post-update' and p.polname not in ('postern_upsert', 'postern_visible_update', 'postern_where_readable_update'))
+      or (action = 'post-update' and p.polname <> 'postern_where_readable_update')
     )
     and postern_private.binds(p.polroles, 'postern_app')
   order by p.polname;
@@ -143,24 +143,10 @@ returns text
 language sql stable as $$
   select string_agg(condition, ' and ')
   from (
-    select format(
-      '(%s or (%I.%I::text is not distinct from (%s)::text and %s))',
-      case when field.is_forced then 'false' else postern_private.field_sql(protected.table_id, 'update', field.name) end,
-      protected.alias,
-      field.name,
-      postern_private.given_value_sql(
-        changes,
-        field.name,
-        format_type(postern_private.base_type(postern_private.column_type(protected.table_id, field.name)), -1)
-      ),
-      postern_private.field_sql(protected.table_id, 'list', field.name)
-    )
-    from (
-      select r.column_name as name, bool_or(r.effect = 'force') as is_forced
-      from postern_private.rules r
-      where r.table_id = protected.table_id and changes ? r.column_name
-      group by r.column_name
-    ) as field
+    select postern_private.written_field_sql(protected, r.column_name, postern_private.given_value_sql(changes, r.column_name, type))
+    from postern_private.rules r,
+      format_type(postern_private.base_type(postern_private.column_type(r.table_id, r.column_name)), -1) as type
+    where r.table_id = protected.table_id and changes ? r.column_name
     union
     select postern_private.on_result_sql(
       protected,

@@ -67,6 +67,7 @@ declare
     '(select * from %s) as old, %s', row_sql, postern_private.changed_row_sql(protected, row_sql, coalesce(changes, '{}'))
   );
   condition text := postern_private.post_update_sql(protected, row_sql, changes);
+  visibility_sql text := postern_private.visibility_sql(protected.table_id, 'update');
 begin
   if changes is null and condition is null then
     return;
@@ -77,7 +78,12 @@ begin
     'The rules accept the changed fields and the row that results.',
     postern_private.judge_row(protected, row_sql, postern_private.all_of(
       postern_private.changed_fields_sql(protected, changes), postern_private.result_sql(protected, row_sql, changes), condition
-    )) = 'true'
+    )) = 'true',
+    case when postern_private.judge_row(protected, row_sql, format(
+      '%s and %s is not true',
+      visibility_sql,
+      coalesce(postern_private.on_result_sql(protected, row_sql, changes, visibility_sql), 'true')
+    )) = 'true' then postern_private.remedy_text('hidden', protected.table_id::text) end
   );
   return query
   select line.*
@@ -130,5 +136,13 @@ begin
 
   if action = 'update' then
     return query select * from postern_private.explain_result(protected, row_sql, changes);
+  elsif action = 'create' and postern_private.judge_row(protected, row_sql, format(
+    '%s and %s is not true',
+    postern_private.verdict_sql(protected, action, key),
+    postern_private.readable_sql(protected, action, 'passing')
+  )) = 'true' then
+    return next (
+      'returning', 'note', null, 'The caller may read the new row.', false, postern_private.remedy_text('returning', table_id::text), null
+    )::postern_private.verdict;
   end if;
 end $$;

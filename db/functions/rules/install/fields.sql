@@ -45,7 +45,24 @@ language sql stable as $$
   from postern_private.field_sql(protected.table_id, 'update', column_name) as condition;
 $$;
 
--- Writing back the value that is there is no change. For a hidden value that would confirm a guess, so it is refused.
+-- That an update may give the stored row's column this value. Writing back the value that is there is no change.
+-- For a hidden value that would confirm a guess, so it is refused.
+create or replace function postern_private.written_field_sql(
+  protected postern_private.protected_tables, column_name text, value_sql text
+) returns text
+language sql stable as $$
+  select postern_private.any_of(
+    case when not exists (
+      select from postern_private.rules r
+      where r.table_id = protected.table_id and r.column_name = written_field_sql.column_name and r.effect = 'force'
+    ) then postern_private.field_sql(protected.table_id, 'update', column_name) end,
+    postern_private.all_of(
+      format('%I.%I::text is not distinct from (%s)::text', protected.alias, column_name, value_sql),
+      postern_private.field_sql(protected.table_id, 'list', column_name)
+    )
+  );
+$$;
+
 create or replace function postern_private.install_field_checks(protected postern_private.protected_tables) returns void
 language plpgsql as $$
 declare
@@ -53,7 +70,6 @@ declare
 begin
   for field in
     select r.column_name as name,
-      bool_or(r.effect = 'force') as is_forced,
       'field_' || array_position(postern_private.column_names(protected.table_id), r.column_name) as check_name,
       format('You may not change the field %s of %s.', r.column_name, protected.table_id) as message,
       jsonb_build_object(r.column_name, 'may not be changed') as details
@@ -75,13 +91,7 @@ begin
       field.check_name,
       format('before update of %I', field.name),
       false,
-      format(
-        '(%1$s or (%2$I.%3$I::text is not distinct from new.%3$I::text and %4$s))',
-        case when field.is_forced then 'false' else postern_private.field_sql(protected.table_id, 'update', field.name) end,
-        protected.alias,
-        field.name,
-        postern_private.field_sql(protected.table_id, 'list', field.name)
-      ),
+      postern_private.written_field_sql(protected, field.name, format('new.%I', field.name)),
       field.message,
       field.details
     );

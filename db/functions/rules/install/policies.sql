@@ -24,10 +24,31 @@ begin
   );
 end $$;
 
+-- Leaves out what is null, repeated or neutral, and is a constant if one of the conditions decides it.
+create or replace function postern_private.joined_conditions(conditions text[], operator text) returns text
+language plpgsql immutable as $$
+declare
+  neutral text := (operator = 'and')::text;
+  condition text;
+  kept text[] := '{}';
+begin
+  foreach condition in array coalesce(conditions, '{}') loop
+    continue when condition is null or btrim(condition, '()') = neutral or condition = any (kept);
+    if btrim(condition, '()') in ('true', 'false') then
+      return btrim(condition, '()');
+    end if;
+    kept := kept || condition;
+  end loop;
+  return case when kept = '{}' then neutral else '(' || array_to_string(kept, format(' %s ', operator)) || ')' end;
+end $$;
+
 create or replace function postern_private.all_of(variadic conditions text[]) returns text
-language sql immutable as $$
-  select '(' || coalesce(nullif(array_to_string(conditions, ' and '), ''), 'true') || ')';
-$$;
+language sql immutable
+return postern_private.joined_conditions(conditions, 'and');
+
+create or replace function postern_private.any_of(variadic conditions text[]) returns text
+language sql immutable
+return postern_private.joined_conditions(conditions, 'or');
 
 -- Only a signed-in caller has an organization, so that test is enough. A guest borrows their link's.
 create or replace function postern_private.tenant_sql(
@@ -113,8 +134,7 @@ $$;
 create or replace function postern_private.is_compiled_policy(name name) returns boolean
 language sql immutable as $$
   -- Every update and delete asks this of each policy, and a regular expression costs several times as much.
-  select name in ('postern_forced', 'postern_upsert')
-    or name::text ^@ any ('{postern_allow_,postern_deny_,postern_scope,postern_visible_,postern_where_readable_}');
+  select name = 'postern_forced' or name::text ^@ any ('{postern_allow_,postern_deny_,postern_scope,postern_where_readable_}');
 $$;
 
 create or replace function postern_private.create_policy(
@@ -227,5 +247,4 @@ begin
   where forced is not null;
 
   perform postern_private.install_where_readable(protected);
-  perform postern_private.install_remedies(protected);
 end $$;
