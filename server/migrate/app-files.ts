@@ -22,8 +22,8 @@ export async function applyAppFiles(
   const sql = [...readFiles(join(appDir, "db/functions")), ...readFiles(join(appDir, "db/policies"))];
   const templates = readFiles(join(appDir, "mail"), /\.(txt|html)$/);
   const appChecksum = checksum([...sql, ...templates]);
-  const isInForce = appChecksum === installed.app_checksum && (await fingerprint(client)) === installed.app_fingerprint;
-  if (isInForce && !schemaChanged) return;
+  const isUnchanged = !schemaChanged && appChecksum === installed.app_checksum;
+  if (isUnchanged && (await fingerprint(client)) === installed.app_fingerprint) return;
 
   for (const { path, name, text } of templates) {
     const problem = findTemplateProblem(name, text);

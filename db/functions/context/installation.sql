@@ -31,6 +31,7 @@ begin
     select p.oid
     from pg_proc p
     where p.pronamespace::regnamespace::text in ('postern', 'postern_public', 'postern_private')
+      and strpos(p.prosrc, E'\\') > 0
       and exists (
         select
         from regexp_matches(p.prosrc, $re$--[^\n]*|\m[eE]'(?:[^'\\]|\\.|'')*'|'[^']*'$re$, 'g') as token

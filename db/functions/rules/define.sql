@@ -67,6 +67,12 @@ language sql immutable as $$
   select replace(replace(array_to_string(actions, ','), 'list,detail', 'read'), 'read,create,update,delete', 'all');
 $$;
 
+-- An app's files are described once, before and after all of them.
+create or replace function postern_private.describe_change(table_id regclass) returns jsonb
+language sql stable as $$
+  select case when not postern_private.is_applying_files() then postern_private.describe_rules(table_id) end;
+$$;
+
 -- Every change starts here. Changes take turns, and the files' first word on a table replaces all its rules.
 -- Returns what finish_change needs to tell what was changed.
 create or replace function postern_private.begin_change(table_id regclass) returns jsonb
@@ -82,7 +88,7 @@ begin
   update postern_private.protected_tables t
   set is_stale = true, is_in_files = t.is_in_files or postern_private.is_applying_files()
   where t.table_id = begin_change.table_id;
-  return postern_private.describe_rules(table_id);
+  return postern_private.describe_change(table_id);
 end $$;
 
 -- While an app's files run, rules are checked at once, but recorded and installed together at the end.
@@ -160,7 +166,7 @@ create or replace function postern_private.add_table_rule(
   tree jsonb,
   name text
 ) returns text
-language plpgsql set search_path = pg_catalog, pg_temp as $$
+language plpgsql set search_path = pg_catalog, pg_temp set plan_cache_mode = force_generic_plan as $$
 declare
   earlier jsonb := postern_private.begin_change(table_id);
   rule postern_private.rules;
@@ -183,7 +189,7 @@ begin
   end if;
 
   name := postern_private.save_rule(rule);
-  perform postern_private.finish_change(earlier, postern_private.describe_rules(table_id));
+  perform postern_private.finish_change(earlier, postern_private.describe_change(table_id));
   return name;
 end $$;
 
@@ -225,7 +231,7 @@ begin
       postern_private.suggestion(name, array(select r.name from postern_private.rules r where r.table_id = table_name))
     ));
   end if;
-  perform postern_private.finish_change(earlier, postern_private.describe_rules(table_name));
+  perform postern_private.finish_change(earlier, postern_private.describe_change(table_name));
 end $$;
 
 comment on function postern.drop_rule is 'Removes one rule, field rule, default or policy node from a table.';
@@ -236,7 +242,7 @@ declare
   earlier jsonb := postern_private.begin_change(table_name);
 begin
   delete from postern_private.rules r where r.table_id = table_name;
-  perform postern_private.finish_change(earlier, postern_private.describe_rules(table_name));
+  perform postern_private.finish_change(earlier, postern_private.describe_change(table_name));
 end $$;
 
 comment on function postern.drop_rules is 'Removes all of a table''s rules. It stays protected, so it allows nothing.';
@@ -258,7 +264,7 @@ begin
   end if;
 
   perform pg_advisory_xact_lock(hashtextextended('postern rules', 0));
-  earlier := postern_private.describe_rules(table_name);
+  earlier := postern_private.describe_change(table_name);
 
   insert into postern_private.protected_tables as t (table_id, tenant_column, has_global_rows)
   values (table_name, protect.tenant_column, global_rows is true)
@@ -267,7 +273,7 @@ begin
 
   perform postern_private.mark_related_stale(table_name) where found;
   perform postern_private.begin_change(table_name);
-  perform postern_private.finish_change(earlier, postern_private.describe_rules(table_name));
+  perform postern_private.finish_change(earlier, postern_private.describe_change(table_name));
 end $$;
 
 comment on function postern.protect is

@@ -137,10 +137,13 @@ language plpgsql stable as $$
 declare
   cycle text;
 begin
+  if rule.column_name is not null or rule.delegations = '{}' then
+    return;
+  end if;
+
   with recursive walk (table_id, action, trail, is_cycle) as (
     select rule.table_id, action, array[format('%s (%s)', rule.table_id, rule.name)], false
     from unnest(rule.actions) as action
-    where rule.column_name is null and rule.delegations <> '{}'
     union
     select d.table_id, d.action, w.trail || step, d.table_id = rule.table_id and d.action = any (rule.actions)
     from walk w

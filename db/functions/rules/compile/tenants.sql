@@ -86,10 +86,14 @@ declare
   source_id regclass := source ->> 'table';
   distance integer := postern_private.tenant_distance(source_id);
 begin
+  if (distance > 0) is not true then
+    return;
+  end if;
+
   return query
   select postern_private.key_hop(k, source ->> 'alias')
   from postern_private.staying_keys k
-  where distance > 0 and k.table_id::oid = source_id::oid and k.is_required
+  where k.table_id::oid = source_id::oid and k.is_required
     and postern_private.tenant_distance(k.related_id) = distance - 1
   order by k.name;
 end $$;

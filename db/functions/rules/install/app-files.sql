@@ -40,7 +40,9 @@ begin
   perform set_config('postern.applying_files', '', true);
   update postern_private.protected_tables
   set is_stale = true
-  where not is_stale and (postern_private.has_descendants_to_mend(table_id) or postern_private.has_outdated_copies(table_id));
+  where case when not is_stale then
+    postern_private.has_descendants_to_mend(table_id) or postern_private.has_outdated_copies(table_id)
+  end;
 
   if postern_private.is_upgrading() then
     perform postern_private.finish_upgrade(after_files => true);

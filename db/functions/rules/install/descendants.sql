@@ -140,13 +140,14 @@ $$;
 
 -- Whether the next install has work to do below the table.
 create or replace function postern_private.has_descendants_to_mend(table_id regclass) returns boolean
-language sql stable as $$
-  select exists (select from postern_private.unguarded_descendants(table_id))
+language plpgsql stable as $$
+begin
+  return exists (select from postern_private.unguarded_descendants(table_id))
     or exists (select from postern_private.open_descendants(table_id))
     or exists (
       select from postern_private.copied_triggers(table_id) t where t.child not in (select postern_private.descendants(table_id))
     );
-$$;
+end $$;
 
 create or replace view postern_private.lint_unguarded_descendant as
 select 'error' as level, descendant::text as object,

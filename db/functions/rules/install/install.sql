@@ -178,7 +178,8 @@ end $$;
 
 -- Compiling comes first and locking last, so that the tables that change are held briefly, and the others not at all.
 create or replace function postern_private.install_stale_tables(may_keep regclass[]) returns void
-language plpgsql set search_path = pg_catalog, pg_temp set client_min_messages = warning as $$
+language plpgsql set search_path = pg_catalog, pg_temp set client_min_messages = warning
+set plan_cache_mode = force_generic_plan as $$
 declare
   own_timeout text := current_setting('lock_timeout');
   compiled regclass[];
