@@ -18,6 +18,7 @@ export default defineConfig({
     include: ["test/**/*.test.ts", "examples/**/*.test.ts"],
     exclude: [...configDefaults.exclude, ...LONG],
     globalSetup: "test/support/global-setup.ts",
+    setupFiles: "test/support/file-setup.ts",
     env: { GRAPHILE_ENV: "production" },
     maxWorkers: 2,
     // Loading PostGraphile anew for each file would take a quarter of the run. So a test undoes what it stubs.

@@ -1,7 +1,8 @@
-import { execFileSync, spawn } from "node:child_process";
-import { once } from "node:events";
+import { execFileSync } from "node:child_process";
+import { mkdtemp, rm } from "node:fs/promises";
 import { join } from "node:path";
 import { packageRoot } from "../server/core/package-info.ts";
+import { scratchFolder, startService } from "../test/support/children.ts";
 import { freePort } from "../test/support/ports.ts";
 import type { Site } from "./site.ts";
 
@@ -13,7 +14,9 @@ export interface Running {
 /** The command as it is shipped. */
 export const COMMAND = join(packageRoot, "dist/server/cli/main.js");
 
-const START_MS = 120_000;
+export async function temporaryFolder(cleanUp: AsyncDisposableStack): Promise<string> {
+  return cleanUp.adopt(await mkdtemp(join(scratchFolder, "bench-")), (path) => rm(path, { recursive: true }));
+}
 
 /** Starts a Node program on a free loopback port, and waits until it says that it is ready. */
 export async function startProcess(
@@ -22,30 +25,19 @@ export async function startProcess(
   cleanUp: AsyncDisposableStack,
 ): Promise<Running> {
   const port = await freePort();
-  const child = spawn(process.execPath, args, {
+  const child = await startService(process.execPath, args, {
     env: { NODE_ENV: "production", HOST: "127.0.0.1", PORT: String(port), ...env },
-    stdio: ["ignore", "pipe", "inherit"],
+    ready: /is ready\./,
   });
-  const exited = once(child, "exit");
-  cleanUp.defer(async () => {
-    child.kill();
-    await exited;
-  });
-
-  let output = "";
-  const { promise, resolve, reject } = Promise.withResolvers<void>();
-  const fail = (): void => reject(new Error(`${args.join(" ")} did not start: ${output}`));
-  const deadline = setTimeout(fail, START_MS);
-  void exited.then(fail);
-  child.stdout.on("data", (chunk) => {
-    output = (output + chunk).slice(-5000);
-    if (output.includes("is ready.")) resolve();
-  });
-  await promise.finally(() => clearTimeout(deadline));
+  cleanUp.adopt(child, async () => void (await child.stop()));
+  // Under load, its log would fill our memory.
+  child.process.stdout.removeAllListeners("data").resume();
+  child.process.stderr.pipe(process.stderr);
 
   return {
     url: `http://127.0.0.1:${port}`,
-    residentMegabytes: () => Number(execFileSync("ps", ["-o", "rss=", "-p", String(child.pid)]).toString()) / 1024,
+    residentMegabytes: () =>
+      Number(execFileSync("ps", ["-o", "rss=", "-p", String(child.process.pid)]).toString()) / 1024,
   };
 }
 

@@ -1,7 +1,6 @@
-import { execFile } from "node:child_process";
 import { readFile } from "node:fs/promises";
-import { promisify } from "node:util";
 import pg from "pg";
+import { outputOf } from "../../test/support/children.ts";
 import { microseconds } from "../measure.ts";
 import { COMMAND } from "../processes.ts";
 import { atMost, type Figure, whole } from "../report.ts";
@@ -15,7 +14,7 @@ const MEMBERS = "select postern.adopt_members('app.members', 'role')";
 export async function* adoption({ cluster }: Site): AsyncGenerator<Figure> {
   await using cleanUp = new AsyncDisposableStack();
   const env = { DATABASE_URL: await createDatabase(cluster, "adoption") };
-  await promisify(execFile)(process.execPath, [COMMAND, "migrate"], { env });
+  await outputOf(process.execPath, [COMMAND, "migrate"], { env });
   const client = cleanUp.adopt(new pg.Client(env.DATABASE_URL), (connected) => connected.end());
   await client.connect();
   await client.query(await readFile(new URL("../data/adoption.sql", import.meta.url), "utf8"));

@@ -1,14 +1,12 @@
-import { execFile } from "node:child_process";
-import { mkdir, mkdtemp, rm, writeFile } from "node:fs/promises";
-import { tmpdir } from "node:os";
+import { mkdir, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
-import { promisify } from "node:util";
 import type { Pool } from "pg";
 import { withPrincipal } from "../../server/app/with-principal.ts";
 import { createPool } from "../../server/database/pool.ts";
+import { outputOf } from "../../test/support/children.ts";
 import { microseconds } from "../measure.ts";
-import { COMMAND } from "../processes.ts";
+import { COMMAND, temporaryFolder } from "../processes.ts";
 import { atMost, type Figure } from "../report.ts";
 import { createDatabase, type Site } from "../site.ts";
 
@@ -64,11 +62,11 @@ export async function* busy({ cluster }: Site): AsyncGenerator<Figure> {
   await using cleanUp = new AsyncDisposableStack();
   const url = await createDatabase(cluster, "busy");
   const pool = cleanUp.adopt(createPool(url), (opened) => opened.end());
-  const appDir = cleanUp.adopt(await mkdtemp(join(tmpdir(), "postern-busy-")), (path) => rm(path, { recursive: true }));
+  const appDir = await temporaryFolder(cleanUp);
   await mkdir(join(appDir, "db/policies"), { recursive: true });
   await mkdir(join(appDir, "db/migrations"));
   const migrate = (): Promise<unknown> =>
-    promisify(execFile)(process.execPath, [COMMAND, "migrate", appDir], { env: { DATABASE_URL: url } });
+    outputOf(process.execPath, [COMMAND, "migrate", appDir], { env: { DATABASE_URL: url } });
 
   await migrate();
   const { rows } = await pool.query(`

@@ -1,19 +1,13 @@
-import { execFile } from "node:child_process";
-import { mkdir, mkdtemp, rm, writeFile } from "node:fs/promises";
-import { tmpdir } from "node:os";
+import { mkdir, writeFile } from "node:fs/promises";
 import { join } from "node:path";
-import { promisify } from "node:util";
 import pg from "pg";
+import { outputOf } from "../../test/support/children.ts";
 import { median, medianTime, microseconds } from "../measure.ts";
-import { COMMAND, startProcess } from "../processes.ts";
+import { COMMAND, startProcess, temporaryFolder } from "../processes.ts";
 import { atMost, type Figure } from "../report.ts";
 import { createDatabase, type Site } from "../site.ts";
 
 const TABLES = 200;
-
-async function temporaryFolder(cleanUp: AsyncDisposableStack): Promise<string> {
-  return cleanUp.adopt(await mkdtemp(join(tmpdir(), "postern-bench-")), (path) => rm(path, { recursive: true }));
-}
 
 async function warmEmbeddedStart(): Promise<Figure> {
   await using cleanUp = new AsyncDisposableStack();
@@ -45,8 +39,7 @@ async function idleMigrate({ cluster }: Site): Promise<Figure> {
   await client.query("create schema app");
   for (const table of tables)
     await client.query(`create table ${table} (id int primary key, organization_id uuid, author_id uuid)`);
-  const migrate = (timeout: number) =>
-    promisify(execFile)(process.execPath, [COMMAND, "migrate", appDir], { env, timeout });
+  const migrate = (timeout: number) => outputOf(process.execPath, [COMMAND, "migrate", appDir], { env, timeout });
   await migrate(180_000);
 
   // A migrate that wanted any lock on one of the tables would wait for these until its time ran out.

@@ -1,4 +1,3 @@
-import { execFileSync } from "node:child_process";
 import { cpSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { calculateHash } from "graphile-migrate/dist/hash.js";
@@ -8,6 +7,7 @@ import { openDatabase } from "../../server/database/open.ts";
 import { createPool } from "../../server/database/pool.ts";
 import { migrate } from "../../server/migrate/migrate.ts";
 import { committed, temporaryFolder, writeApp } from "../support/app.ts";
+import { outputOf } from "../support/children.ts";
 import { startCommand } from "../support/command.ts";
 import { testDatabase } from "../support/database.ts";
 import { startInstalledPostgres } from "../support/installed-postgres.ts";
@@ -72,13 +72,13 @@ describe.skipIf(!postgresBin)("what pg_dump writes", () => {
   beforeAll(async () => {
     const source = await startInstalledPostgres();
     const pool = createPool(source.url);
-    const dump = (...flags) => execFileSync(join(postgresBin, "pg_dump"), [...flags, source.url], { encoding: "utf8" });
+    const dump = (...flags) => outputOf(join(postgresBin, "pg_dump"), [...flags, source.url]);
     try {
       await pool.query(LEGACY);
       // As from a pg_dump that is newer than the server.
-      dumps.plain = dump("--schema=public").replace("SET lock_timeout", "SET later_timeout = 0;\n$&");
-      dumps.quoted = dump("--quote-all-identifiers", "--use-set-session-authorization", "--clean", "--if-exists");
-      dumps.create = dump("--create");
+      dumps.plain = (await dump("--schema=public")).replace("SET lock_timeout", "SET later_timeout = 0;\n$&");
+      dumps.quoted = await dump("--quote-all-identifiers", "--use-set-session-authorization", "--clean", "--if-exists");
+      dumps.create = await dump("--create");
       content = await readContent(pool);
     } finally {
       await pool.end();

@@ -1,8 +1,7 @@
-import { execFile } from "node:child_process";
 import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
-import { promisify } from "node:util";
 import { expect, test } from "vitest";
+import { outputOf } from "../support/children.ts";
 import { testDatabase } from "../support/database.ts";
 import { postgresBin } from "../support/tools.ts";
 
@@ -17,7 +16,7 @@ test.skipIf(!postgresBin)("psql runs it, which restores a function that was chan
   const db = await testDatabase();
   await db.sql("create or replace function postern_private.is_upgrading() returns boolean return true");
 
-  await promisify(execFile)(join(postgresBin, "psql"), [
+  await outputOf(join(postgresBin, "psql"), [
     "--no-psqlrc",
     "--single-transaction",
     "--set=ON_ERROR_STOP=1",

@@ -1,8 +1,7 @@
-import { spawn } from "node:child_process";
-import { once } from "node:events";
-import { expect, onTestFinished, test } from "vitest";
+import { expect, test } from "vitest";
 import { migrate } from "../../server/migrate/migrate.ts";
 import { committed, writeApp } from "../support/app.ts";
+import { startChild } from "../support/children.ts";
 import { FROM_SOURCE, startCommand } from "../support/command.ts";
 import { testDatabase } from "../support/database.ts";
 import { httpClient } from "../support/http.ts";
@@ -49,12 +48,10 @@ test.each(["an install", "an upgrade"])("%s that is killed halfway frees its loc
   const tables = () => db.column("select tablename::text from pg_tables where schemaname = 'public' order by 1");
   const release = await holdTable(db, "public.obstacle");
   const env = { DATABASE_URL: db.urls.owner, PGOPTIONS: "-c postern.lock_wait=1min" };
-  const child = spawn(FROM_SOURCE[0], [FROM_SOURCE[1], "migrate", app], { env });
-  onTestFinished(() => child.kill("SIGKILL"));
+  const child = startChild(FROM_SOURCE[0], [FROM_SOURCE[1], "migrate", app], { env });
   await expect.poll(() => countWaiting(db)).toBe(1);
 
-  child.kill("SIGKILL");
-  await once(child, "exit");
+  await child.stop("SIGKILL");
 
   await expect.poll(() => countWaiting(db)).toBe(0);
   expect(await tables()).toEqual(["obstacle"]);

@@ -1,10 +1,9 @@
-import { spawn } from "node:child_process";
-import { once } from "node:events";
 import { chmodSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { onTestFinished, vi } from "vitest";
 import { createPool } from "../../server/database/pool.ts";
 import { temporaryFolder } from "../support/app.ts";
+import { startChild } from "../support/children.ts";
 import { freePort } from "../support/ports.ts";
 import { pgbouncerPath, unprivileged } from "../support/tools.ts";
 
@@ -29,9 +28,8 @@ export async function throughPgbouncer(db, mode = "transaction") {
     auth_type = scram-sha-256
     auth_file = users`;
   writeFileSync(join(folder, "pgbouncer.ini"), settings);
-  const child = spawn(pgbouncerPath, ["pgbouncer.ini"], { cwd: folder, stdio: "ignore", ...unprivileged() });
-  const exited = once(child, "exit");
-  onTestFinished(() => child.kill("SIGKILL") && exited);
+  const child = startChild(pgbouncerPath, ["pgbouncer.ini"], { cwd: folder, ...unprivileged() });
+  onTestFinished(child.abort);
 
   const urls = Object.fromEntries(
     logins.map(([login, url]) => [login, Object.assign(url, { host: `127.0.0.1:${port}` }).href]),

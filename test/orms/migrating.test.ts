@@ -1,12 +1,11 @@
-import { execFile } from "node:child_process";
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { promisify } from "node:util";
 import { Kysely, PostgresDialect, sql } from "kysely";
 import { Migrator } from "kysely/migration";
 import { expect, test } from "vitest";
 import { migrate } from "../../server/migrate/migrate.ts";
 import { writeApp } from "../support/app.ts";
+import { outputOf } from "../support/children.ts";
 import { testDatabase } from "../support/database.ts";
 import { packageFolder, prismaMigrate } from "../support/prisma.ts";
 import { block, PRISMA_SCHEMA, RULES } from "./page.ts";
@@ -55,8 +54,7 @@ test("drizzle-kit drops an unrelated column", async () => {
   const [db, folder] = [await testDatabase(), packageFolder()];
   const config = { dialect: "postgresql", schema: "schema.ts", dbCredentials: { url: db.urls.owner } };
   writeFileSync(join(folder, "drizzle.config.json"), JSON.stringify(config));
-  const kit = (command) =>
-    promisify(execFile)(process.execPath, ["node_modules/drizzle-kit/bin.cjs", command], { cwd: folder });
+  const kit = (command) => outputOf(process.execPath, ["node_modules/drizzle-kit/bin.cjs", command], { cwd: folder });
   async function deploy(schema) {
     writeFileSync(join(folder, "schema.ts"), schema);
     await kit("generate");

@@ -1,4 +1,3 @@
-import { spawnSync } from "node:child_process";
 import { join } from "node:path";
 import { PrismaPg } from "@prisma/adapter-pg";
 import { sql as drizzleSql, eq, gt } from "drizzle-orm";
@@ -7,6 +6,7 @@ import { afterAll, beforeEach, describe, expect, onTestFinished, test } from "vi
 import { packageRoot } from "../../server/core/package-info.ts";
 import { bindPrisma, PosternError, refusalOf } from "../../server/index.ts";
 import { writeApp } from "../support/app.ts";
+import { runChild } from "../support/children.ts";
 import { fileDatabase } from "../support/database.ts";
 import { filePrismaClient, packageFolder } from "../support/prisma.ts";
 import { PRISMA_SCHEMA, RULES, writeRecipe } from "./page.ts";
@@ -246,7 +246,7 @@ describe.each(["drizzle", "kysely"])("%s on one connection", (name) => {
   });
 });
 
-test("the recipes pass a strict type check, and keep Prisma's types", () => {
+test("the recipes pass a strict type check, and keep Prisma's types", async () => {
   const config = {
     extends: join(packageRoot, "tsconfig.json"),
     compilerOptions: { rootDir: "/", noEmit: true, declaration: false },
@@ -258,7 +258,7 @@ test("the recipes pass a strict type check, and keep Prisma's types", () => {
     const cost: string = rows[0]?.cost;`;
   writeApp({ "package.json": '{"type": "module"}', "tsconfig.json": JSON.stringify(config), "use.ts": use }, folder);
 
-  const check = spawnSync(join(packageRoot, "node_modules/.bin/tsc"), ["--project", folder], { encoding: "utf8" });
+  const check = await runChild(join(packageRoot, "node_modules/.bin/tsc"), ["--project", folder]);
 
   expect([check.stdout, check.status]).toEqual(["", 0]);
 });

@@ -1,15 +1,14 @@
-import { exec } from "node:child_process";
 import { readdirSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
-import { promisify } from "node:util";
 import { test } from "vitest";
 import { packageRoot } from "../../server/core/package-info.ts";
 import { temporaryFolder } from "../support/app.ts";
+import { outputOf } from "../support/children.ts";
 import { runCommand } from "../support/command.ts";
 import { followTutorial } from "./tutorial.ts";
 
-const shell = (command, cwd) => promisify(exec)(command, { cwd, maxBuffer: 1e8 });
+const shell = (command, cwd) => outputOf("sh", ["-c", command], { cwd });
 
 const SOURCES = {
   async "npm pack"(folder) {

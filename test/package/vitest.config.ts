@@ -4,6 +4,7 @@ import { defineConfig } from "vitest/config";
 export default defineConfig({
   test: {
     include: ["test/package/*.check.ts"],
+    setupFiles: "test/support/file-setup.ts",
     testTimeout: 600_000,
     hookTimeout: 120_000,
     expect: { requireAssertions: true },

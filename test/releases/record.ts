@@ -1,11 +1,12 @@
 // Records what a release offers, and two databases that it has written. See docs/contributing.md.
-import { execFileSync } from "node:child_process";
+
 import { cpSync, existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
 import { embeddedUrl } from "../../server/database/embedded.ts";
 import { createPool } from "../../server/database/pool.ts";
 import { temporaryFolder } from "../support/app.ts";
+import { outputOf } from "../support/children.ts";
 import { asAdministrator, databaseUrl } from "../support/cluster.ts";
 import { runCommand, startCommand } from "../support/command.ts";
 import { httpClient } from "../support/http.ts";
@@ -81,9 +82,9 @@ async function emptyDatabase(cluster, name) {
 }
 
 /** Plain statements only, so that any client can load it. */
-function dump(url) {
+async function dump(url) {
   const flags = ["--no-owner", "--rows-per-insert=1000", `--dbname=${url}`];
-  const text = execFileSync(join(postgresBin, "pg_dump"), flags, { encoding: "utf8", maxBuffer: Infinity });
+  const text = await outputOf(join(postgresBin, "pg_dump"), flags);
   return text.replace(/^\\(un)?restrict .*$/gm, "");
 }
 
@@ -94,7 +95,7 @@ test(`record format ${FORMAT}`, async () => {
 
   const DATABASE_URL = await emptyDatabase(cluster, "used");
   const verdicts = await writeDatabase("postgres", { DATABASE_URL }, { POSTERN_SECRET: SECRET });
-  target.pack("postgres.sql", dump(DATABASE_URL));
+  target.pack("postgres.sql", await dump(DATABASE_URL));
   target.write("verdicts", verdicts);
 
   const POSTERN_DATA_DIR = temporaryFolder();
@@ -104,5 +105,5 @@ test(`record format ${FORMAT}`, async () => {
   const { graphql, ...surface } = await readSurface(source, target.appDir, await emptyDatabase(cluster, "fresh"));
   target.pack("schema.graphql", graphql);
   target.write("surface", surface);
-  execFileSync("biome", ["format", "--write", target.path(".")]);
+  await outputOf("biome", ["format", "--write", target.path(".")]);
 });

@@ -1,9 +1,8 @@
-import { execFile, spawn } from "node:child_process";
-import { once } from "node:events";
 import { join } from "node:path";
 import { onTestFinished, vi } from "vitest";
 import { VARIABLES } from "../../server/core/config.ts";
 import { packageRoot } from "../../server/core/package-info.ts";
+import { runChild, startService } from "./children.ts";
 import { httpClient } from "./http.ts";
 
 export const FROM_SOURCE = [process.execPath, join(packageRoot, "server/cli/main.ts")];
@@ -20,36 +19,15 @@ function environment(env) {
 
 /** Runs `postern` to its end. */
 export function runCommand(args, { env, cwd, input = "", command = FROM_SOURCE } = {}) {
-  return new Promise((resolve) => {
-    const child = execFile(
-      command[0],
-      [...command.slice(1), ...args],
-      { env: environment(env), cwd },
-      (error, stdout, stderr) => resolve({ status: error?.code ?? 0, stdout, stderr }),
-    );
-    child.stdin.on("error", () => {}).end(input);
-  });
+  return runChild(command[0], [...command.slice(1), ...args], { env: environment(env), cwd, input });
 }
 
 /** Starts `postern`, and gives a client for the address that it prints. */
 export async function startCommand(args, { env, cwd, command = FROM_SOURCE, cleanUp = onTestFinished } = {}) {
-  const child = spawn(command[0], [...command.slice(1), ...args], { env: environment({ PORT: "0", ...env }), cwd });
-  const exited = once(child, "exit");
-  let output = "";
-  for (const stream of [child.stdout, child.stderr])
-    stream.on("data", (chunk) => {
-      output += chunk;
-    });
-  const stop = (signal = "SIGTERM") => {
-    child.kill(signal);
-    return exited.then(([status]) => status);
-  };
-  cleanUp(() => stop());
-
-  const hasEnded = () => child.exitCode !== null || child.signalCode !== null;
-  await vi.waitUntil(() => /is ready\./.test(output) || hasEnded(), { timeout: 180_000, interval: 25 });
-  if (hasEnded()) throw new Error(`postern ended with ${child.exitCode ?? child.signalCode}: ${output}`);
-  const printed = (label) => new RegExp(`${label} +(http\\S+)`).exec(output)?.[1];
+  const options = { env: environment({ PORT: "0", ...env }), cwd, ready: /is ready\./ };
+  const child = await startService(command[0], [...command.slice(1), ...args], options);
+  cleanUp(() => child.stop());
+  const printed = (label) => new RegExp(`${label} +(http\\S+)`).exec(child.output)?.[1];
 
   /** The sign-in mails to this address in the local inbox, newest first. */
   async function signInMails(to) {
@@ -68,5 +46,5 @@ export async function startCommand(args, { env, cwd, command = FROM_SOURCE, clea
     return client.as({ token: (await client.post("/auth/magic-link/verify", { token })).body.access_token });
   }
 
-  return { ...client, printed, signIn, stop, output: () => output };
+  return { ...client, printed, signIn, stop: child.stop, output: () => child.output };
 }

@@ -1,7 +1,5 @@
-import { execFile } from "node:child_process";
 import { readFileSync, symlinkSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { promisify } from "node:util";
 import { PrismaPg } from "@prisma/adapter-pg";
 import { bindMigrationAwareSqlAdapterFactory } from "@prisma/driver-adapter-utils";
 import * as engine from "@prisma/schema-engine-wasm/schema_engine_bg";
@@ -9,6 +7,7 @@ import pg from "pg";
 import { afterAll, onTestFinished } from "vitest";
 import { packageRoot } from "../../server/core/package-info.ts";
 import { temporaryFolder } from "./app.ts";
+import { outputOf } from "./children.ts";
 
 const modules = join(packageRoot, "node_modules");
 
@@ -24,7 +23,7 @@ export async function runPrismaGenerate(folder, schemaPath = "schema.prisma") {
   // The command downloads its native schema engine unless it is given a path, though generating never uses it.
   const env = { ...process.env, PRISMA_SCHEMA_ENGINE_BINARY: process.execPath, CHECKPOINT_DISABLE: "1" };
   const command = [join(modules, "prisma/build/index.js"), "generate", "--no-hints", "--schema", schemaPath];
-  await promisify(execFile)(process.execPath, command, { cwd: folder, env });
+  await outputOf(process.execPath, command, { cwd: folder, env });
 }
 
 /** The generated module, with `PrismaClient` and `Prisma`, for a whole test file. The schema's own generators are left out. */

@@ -1,7 +1,5 @@
-import { exec } from "node:child_process";
 import { cpSync, readFileSync } from "node:fs";
 import { delimiter } from "node:path";
-import { promisify } from "node:util";
 import { expect, onTestFinished, test } from "vitest";
 import { verifyAuditLog } from "../../../server/cli/audit/verify.ts";
 import { createKeyring } from "../../../server/core/keyring.ts";
@@ -10,6 +8,7 @@ import { withTransaction } from "../../../server/database/transaction.ts";
 import { migrate } from "../../../server/migrate/migrate.ts";
 import { sealAuditLog } from "../../../worker/index.ts";
 import { temporaryFolder, writeApp } from "../../support/app.ts";
+import { outputOf } from "../../support/children.ts";
 import { asAdministrator } from "../../support/cluster.ts";
 import { startInstalledPostgres } from "../../support/installed-postgres.ts";
 import { PASSWORD } from "../../support/passwords.ts";
@@ -71,7 +70,7 @@ async function freshDeployment() {
   return {
     urls,
     pool,
-    shell: (command, cwd) => promisify(exec)(command, { cwd, env }),
+    shell: (command, cwd) => outputOf("sh", ["-c", command], { cwd, env }),
     protection: async () => (await pool.query(PROTECTION)).rows.flatMap(Object.values),
     async verifyAudit() {
       await sealAuditLog({ pool, cipher: keyring })();
