@@ -29,6 +29,7 @@ import type { Services } from "../http/services.ts";
 import { beginVisit } from "../http/visit.ts";
 import { oauthEndpoints, oauthFormRoutes } from "../oidc/routes.ts";
 import { v1Routes } from "../rest/router.ts";
+import { loadRoutes } from "../rest/routes/index.ts";
 import { healthRoutes } from "./health.ts";
 import { homeRoutes } from "./home.ts";
 import { recordImpersonatedRequest } from "./impersonation-trail.ts";
@@ -41,6 +42,7 @@ const OWN_PATHS =
 /** All of Postern's routes. Standing alone, it also serves the home page and answers for unknown paths. */
 export async function createRouter(services: Services, standsAlone: boolean): Promise<RequestHandler> {
   const { config, database } = services;
+  const operations = await loadRoutes(database.pool);
   const router = Router();
   router.use(beginVisit(services), securityHeaders(config));
   router.use("/auth/assets", express.static(join(packageRoot, "server/ui/assets"), { setHeaders: revalidate }));
@@ -51,7 +53,7 @@ export async function createRouter(services: Services, standsAlone: boolean): Pr
   router.use(admitOutsideTokens(services));
   router.use(recordImpersonatedRequest);
   router.use(await graphqlRoutes(services));
-  router.use(v1Routes(services));
+  router.use(v1Routes(services, operations));
   router.use(magicLinkRoutes());
   router.use(methodRoutes(), passwordSignInRoutes(), passwordChangeRoutes(), accountRoutes(), verifyEmailRoutes());
   router.use(signInPolicyPageRoutes());
@@ -62,7 +64,7 @@ export async function createRouter(services: Services, standsAlone: boolean): Pr
   router.use(shareLinkRoutes());
   router.use(invitationRoutes());
   router.use(accountDeletionRoutes());
-  router.use(consoleRoutes());
+  router.use(consoleRoutes(operations));
 
   if (standsAlone) {
     router.use(homeRoutes());

@@ -3,7 +3,6 @@ import { fieldsOf } from "../http/input.ts";
 import { execute } from "../rest/execute.ts";
 import { argumentReader } from "../rest/input.ts";
 import type { DownloadRoute, Route, Row } from "../rest/route.ts";
-import { ROUTES } from "../rest/routes/index.ts";
 import { asked, type View } from "./view.ts";
 
 // The console is a client of the /v1 route table, so it validates, checks and audits just as /v1 does.
@@ -14,14 +13,14 @@ export interface Listing<T> {
   next?: string | null | undefined;
 }
 
-function operation(name: string): Exclude<Route, DownloadRoute> {
-  const route = ROUTES.find((candidate) => candidate.name === name);
+function operation(view: View, name: string): Exclude<Route, DownloadRoute> {
+  const route = view.operations.find((candidate) => candidate.name === name);
   if (!route || "download" in route) throw new Error(`${name} is not an operation of /v1.`);
   return route;
 }
 
 function ask(view: View, name: string, given: Row, body: Row = {}): ReturnType<typeof execute> {
-  const route = operation(name);
+  const route = operation(view, name);
   const args = argumentReader(route)({ path: { ...given, ...view.params }, query: given, body: () => body });
   return execute(view.request, route, args);
 }
@@ -73,7 +72,7 @@ function fromForm(type: z.ZodType, sent: unknown): unknown {
 
 function formBody(view: View, name: string): Row {
   const form = fieldsOf(view.request);
-  const body = Object.entries(operation(name).body ?? {})
+  const body = Object.entries(operation(view, name).body ?? {})
     .filter(([field]) => field in form)
     .map(([field, type]) => [field, fromForm(type, form[field])]);
   return Object.fromEntries(body);
@@ -83,7 +82,7 @@ function formBody(view: View, name: string): Row {
 export function formArguments(view: View, name: string): Row {
   const form = fieldsOf(view.request);
   const body = (): Row => formBody(view, name);
-  return argumentReader(operation(name))({ path: { ...form, ...view.params }, query: form, body });
+  return argumentReader(operation(view, name))({ path: { ...form, ...view.params }, query: form, body });
 }
 
 /** Calls an operation with the form that was posted. What the form has no field for stays as it is. */

@@ -5,6 +5,7 @@ import type { PublicError } from "../http/catalogue.ts";
 import { beginRefusal } from "../http/errors.ts";
 import { isFormPost, requiredText, requireUuid } from "../http/input.ts";
 import { pathTo, seeOther } from "../http/redirects.ts";
+import type { Route } from "../rest/route.ts";
 import type { Content } from "../ui/html.ts";
 import { stopImpersonating } from "./impersonating.ts";
 import { sendConsolePage } from "./layout.ts";
@@ -13,11 +14,6 @@ import { submit } from "./operations.ts";
 import type { ConsolePage, Section } from "./page.ts";
 import { emptyState } from "./parts/tables.ts";
 import { asked, here, openView, organizationPath, platformPath, type View } from "./view.ts";
-
-function viewOf(request: Request): Promise<View> {
-  const params = Object.entries(request.params).map(([name, value]) => [name, requireUuid(String(value), name)]);
-  return openView(request, Object.fromEntries(params));
-}
 
 function showRefusal(response: Response, view: View, page: ConsolePage | undefined, message: string): void {
   const body = emptyState("This page cannot be shown", message);
@@ -67,8 +63,13 @@ async function act(response: Response, view: View, section: Section, page: Conso
   seeOther(response, next ?? here(view, { done: name }));
 }
 
-export function consoleRoutes(): Router {
+export function consoleRoutes(operations: Route[]): Router {
   const router = Router();
+
+  function viewOf(request: Request): Promise<View> {
+    const params = Object.entries(request.params).map(([name, value]) => [name, requireUuid(String(value), name)]);
+    return openView(request, Object.fromEntries(params), operations);
+  }
 
   router.get("/console", async (request, response) => {
     const view = await viewOf(request);

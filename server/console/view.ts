@@ -4,6 +4,7 @@ import type { PublicError } from "../http/catalogue.ts";
 import { impersonationOf } from "../http/credentials.ts";
 import { ANY_ORGANIZATION, asCaller } from "../http/gate.ts";
 import { pathTo } from "../http/redirects.ts";
+import type { Route } from "../rest/route.ts";
 
 export interface Caller {
   id: string;
@@ -26,6 +27,8 @@ export type Query = Record<string, string | null | undefined>;
 export interface View {
   request: Request;
   params: Record<string, string>;
+  /** The routes of /v1, through which pages read and write. */
+  operations: Route[];
   me: Caller;
   organization: OrganizationName | undefined;
   /** Those to switch to. */
@@ -44,14 +47,14 @@ const OWN_ORGANIZATIONS = `
   order by o.id = $2 desc, o.name
   limit 50`;
 
-export function openView(request: Request, params: Record<string, string>): Promise<View> {
+export function openView(request: Request, params: Record<string, string>, operations: Route[]): Promise<View> {
   return asCaller(
     request,
     async (client) => {
       const me = await call<Caller>(client, "postern_public.me");
       const { rows } = await client.query<OrganizationName>(OWN_ORGANIZATIONS, [me.id, me.current_organization_id]);
       const organization = rows.find(({ id }) => id === me.current_organization_id);
-      return { request, params, me, organization, organizations: rows, formCount: 0 };
+      return { request, params, operations, me, organization, organizations: rows, formCount: 0 };
     },
     params.organization_id ?? ANY_ORGANIZATION,
   );

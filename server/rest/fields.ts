@@ -12,6 +12,15 @@ export const time = z.iso.datetime({
   error: "must be a time with its zone, such as 2030-01-31T12:00:00Z",
 });
 
+export const FIELD_BY_SQL_TYPE: Record<string, z.ZodType> = {
+  text,
+  "text[]": texts,
+  boolean: flag,
+  integer: count,
+  uuid: id,
+  "timestamp with time zone": time,
+};
+
 /** In a PATCH, null clears a field. The functions take null for "as it is", and an empty string to clear. */
 export const clearable = text
   .nullable()

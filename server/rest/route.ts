@@ -15,7 +15,16 @@ export interface Resource {
   expressions?: Record<string, string>;
 }
 
-interface Endpoint {
+/** A resource that is the whole of a composite type of postern_public. A table's fields are always listed. */
+export interface ResultType extends Pick<Resource, "name" | "expressions"> {
+  type: string;
+  /** The catalog does not know which columns of a type can be null. */
+  nullable?: string[];
+  /** Columns of which their SQL type says too little. */
+  except?: Shape;
+}
+
+interface Endpoint<Result> {
   /** The operation's id in the OpenAPI document. */
   name: string;
   method: "get" | "post" | "put" | "patch" | "delete";
@@ -25,7 +34,7 @@ interface Endpoint {
   query?: Shape;
   body?: Shape;
   /** Without this, the answer is a 204. */
-  returns?: Resource;
+  returns?: Result;
   /** 200 by default. */
   status?: number;
   /**
@@ -40,16 +49,21 @@ interface Endpoint {
   beside?: { fields: Shape; from(data: Row): Row };
 }
 
-/** Calls a function of postern_public, with the path's, the query's and the body's fields as arguments. */
-export interface CallRoute extends Endpoint {
+/**
+ * Calls a function of postern_public, with the path's, the query's and the body's fields as arguments.
+ * Without a `body`, a POST, PUT or PATCH takes the function's other arguments. Those with a default are optional.
+ */
+export interface CallRoute<Result = Resource> extends Endpoint<Result> {
   call: string;
+  /** Fields of that body which differ from what their arguments declare. */
+  except?: Shape;
   /** For a security-definer function that only reads: it goes in one statement with the gate, and comes as JSON. */
   isOneTrip?: boolean;
 }
 
 /** Reads under row-level security, with the path's and the query's fields as filters. */
-export interface ReadRoute extends Endpoint {
-  returns: Resource;
+export interface ReadRoute<Result = Resource> extends Endpoint<Result> {
+  returns: Result;
   /** A table of postern_public, or a call of one of its functions, in which $1 is the first path parameter. */
   from: string;
   /** What goes to that function as $1, $2 and so on instead, if it filters and pages by itself. It must give more than a full page. */
@@ -67,23 +81,27 @@ export interface ReadRoute extends Endpoint {
 }
 
 /** For the few routes that need something that SQL cannot do. */
-interface HandledRoute extends Endpoint {
+interface HandledRoute<Result = Resource> extends Endpoint<Result> {
   handle(request: Request, args: Row): Promise<Row | Row[]>;
   /** It answers with a list, all at once. */
   isMany?: boolean;
 }
 
 /** Answers with a file. */
-export interface DownloadRoute extends Endpoint {
+export interface DownloadRoute<Result = Resource> extends Endpoint<Result> {
   download(response: Response, args: Row): Promise<void>;
   mediaTypes: string[];
 }
 
-export type Route = CallRoute | ReadRoute | HandledRoute | DownloadRoute;
+export type Route<Result = Resource> =
+  CallRoute<Result> | ReadRoute<Result> | HandledRoute<Result> | DownloadRoute<Result>;
+
+/** A route as the table states it, before the catalog has filled it in. */
+export type RouteEntry = Route<Resource | ResultType>;
 
 export const ORGANIZATION = "/organizations/{organization_id}";
 
-export function pathParameters(route: Route): string[] {
+export function pathParameters(route: Route<unknown>): string[] {
   return [...route.path.matchAll(/\{(\w+)\}/g)].map(([, name]) => name as string);
 }
 

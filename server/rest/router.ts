@@ -6,7 +6,6 @@ import { execute } from "./execute.ts";
 import { inputReader } from "./input.ts";
 import { openApiDocument } from "./openapi.ts";
 import { type Route, type Row, successStatus } from "./route.ts";
-import { ROUTES } from "./routes/index.ts";
 
 function handlerFor(route: Route): RequestHandler {
   const readInput = inputReader(route);
@@ -25,22 +24,22 @@ function handlerFor(route: Route): RequestHandler {
   };
 }
 
-export function v1Routes({ config, catalogue }: Services): Router {
+export function v1Routes({ config, catalogue }: Services, routes: Route[]): Router {
   const router = Router();
 
-  for (const path of new Set(ROUTES.map((route) => route.path))) {
-    const routes = ROUTES.filter((route) => route.path === path);
+  for (const path of new Set(routes.map((route) => route.path))) {
+    const onPath = routes.filter((route) => route.path === path);
     const mounted = router.route(`/v1${path.replace(/\{(\w+)\}/g, ":$1")}`);
-    for (const route of routes) mounted[route.method](handlerFor(route));
+    for (const route of onPath) mounted[route.method](handlerFor(route));
     mounted.all((_request, response) => {
-      response.setHeader("Allow", routes.map((route) => route.method.toUpperCase()).join(", "));
+      response.setHeader("Allow", onPath.map((route) => route.method.toUpperCase()).join(", "));
       throw new PosternError("method_not_allowed");
     });
   }
 
   let document: object | undefined;
   router.get("/v1/openapi.json", (_request, response) => {
-    document ??= openApiDocument(ROUTES, config.url, [...catalogue.keys()]);
+    document ??= openApiDocument(routes, config.url, [...catalogue.keys()]);
     response.json(document);
   });
   return router;

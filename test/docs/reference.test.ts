@@ -5,7 +5,7 @@ import { buildClientSchema, getIntrospectionQuery, lexicographicSortSchema, prin
 import { expect, onTestFinished, test, vi } from "vitest";
 import { VARIABLES } from "../../server/core/config.ts";
 import { ORGANIZATION } from "../../server/rest/route.ts";
-import { ROUTES } from "../../server/rest/routes/index.ts";
+import { loadRoutes } from "../../server/rest/routes/index.ts";
 import { fileDatabase } from "../support/database.ts";
 import { testServer } from "../support/server.ts";
 
@@ -53,7 +53,8 @@ test("the configuration page lists every variable and setting", async () => {
 });
 
 test("the /v1 page lists every route", async () => {
-  const rows = ROUTES.map(({ method, path, summary }) => [
+  const routes = await loadRoutes(db.pools.owner);
+  const rows = routes.map(({ method, path, summary }) => [
     `\`${method.toUpperCase()} ${path.startsWith(ORGANIZATION) ? path.replace(ORGANIZATION, "~") : path}\``,
     summary,
   ]);

@@ -1,5 +1,5 @@
 import { buildClientSchema, getIntrospectionQuery, getNamedType, isLeafType, isObjectType } from "postgraphile/graphql";
-import { ROUTES } from "../../server/rest/routes/index.ts";
+import { loadRoutes } from "../../server/rest/routes/index.ts";
 
 // An operation's `send(client, args)` gives the answer's text, and its outcome: "answered", "empty",
 // "refused" for lack of access, or a description of anything else.
@@ -88,7 +88,7 @@ export async function findOperations(db, server) {
     subscription: schema.getSubscriptionType(),
   };
   return [
-    ...ROUTES.map(fromRoute),
+    ...(await loadRoutes(db.pools.owner)).map(fromRoute),
     ...Object.entries(roots).flatMap(([kind, type]) =>
       Object.values(type?.getFields() ?? {}).map((field) => fromField(kind, field, statuses)),
     ),

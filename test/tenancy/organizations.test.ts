@@ -1,6 +1,6 @@
 import { Validator } from "@seriousme/openapi-schema-validator";
 import { describe, expect, onTestFinished, test } from "vitest";
-import { ROUTES } from "../../server/rest/routes/index.ts";
+import { loadRoutes } from "../../server/rest/routes/index.ts";
 import { fileDatabase } from "../support/database.ts";
 import { audited, superadmin } from "../support/functions.ts";
 import { fileServer } from "../support/server.ts";
@@ -19,7 +19,8 @@ test("the OpenAPI document is valid 3.1, and has every route", async () => {
   expect(await validator.validate(body)).toEqual({ valid: true });
   expect(validator.version).toBe("3.1");
   const documented = Object.values(body.paths).flatMap((path) => Object.values(path).map((each) => each.operationId));
-  expect(documented.toSorted()).toEqual([...new Set(ROUTES.map((route) => route.name))].toSorted());
+  const routes = await loadRoutes(db.pools.owner);
+  expect(documented.toSorted()).toEqual([...new Set(routes.map((route) => route.name))].toSorted());
   expect((await validator.validate({ ...body, info: {} })).valid).toBe(false);
 });
 

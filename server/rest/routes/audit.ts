@@ -1,8 +1,8 @@
 import { z } from "zod";
 import { JSON_LINES } from "../../http/download.ts";
-import { count, flag, id, moment, text, time } from "../fields.ts";
+import { id, moment, text, time } from "../fields.ts";
 import { auditExport } from "../handlers/audit-export.ts";
-import { ORGANIZATION, type ReadRoute, type Resource, type Route } from "../route.ts";
+import { ORGANIZATION, type ReadRoute, type Resource, type ResultType, type RouteEntry } from "../route.ts";
 
 const entry: Resource = {
   name: "AuditEntry",
@@ -24,18 +24,11 @@ const entry: Resource = {
   },
 };
 
-const chain: Resource = {
+const chain: ResultType = {
   name: "AuditChain",
-  fields: {
-    organization_id: id,
-    sealed_entries: z.int(),
-    unsealed_entries: z.int(),
-    unsealed_since: time.nullable(),
-    checkpoint_hash: text.nullable(),
-    checkpoint_signed_at: time.nullable(),
-    retention_months: count,
-    is_on_legal_hold: flag,
-  },
+  type: "audit_chain",
+  nullable: ["unsealed_since", "checkpoint_hash", "checkpoint_signed_at"],
+  except: { sealed_entries: z.int(), unsealed_entries: z.int() },
   // The driver gives a bigint as text.
   expressions: { sealed_entries: "r.sealed_entries::float8", unsealed_entries: "r.unsealed_entries::float8" },
 };
@@ -69,7 +62,7 @@ const listAuditEntries: ReadRoute = {
   permission: "audit_log.view_org",
 };
 
-export const auditRoutes: Route[] = [
+export const auditRoutes: RouteEntry[] = [
   listAuditEntries,
   {
     name: "exportAuditLog",

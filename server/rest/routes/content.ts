@@ -1,25 +1,26 @@
 import { z } from "zod";
 import { count, flag, id, text, texts } from "../fields.ts";
-import { ORGANIZATION, type Resource, type Route, type Shape } from "../route.ts";
+import { ORGANIZATION, type Resource, type RouteEntry } from "../route.ts";
 
 const WORKSPACE = `${ORGANIZATION}/workspaces/{workspace}`;
 const GRANTS = `${ORGANIZATION}/roles/{role_id}/content-grants`;
 const jsonObject = z.record(text, z.unknown());
 
-const settings: Shape = {
-  node_types: texts,
-  anonymous_interfaces: texts,
-  allow_invitations: flag,
-  invitation_expiry_days: count,
-  allow_access_requests: flag,
-  require_approval: flag,
-  max_pending_requests: count,
-  default_roles: texts,
-};
-
 const workspace: Resource = {
   name: "Workspace",
-  fields: { id, organization_id: id, name: text, ...settings },
+  fields: {
+    id,
+    organization_id: id,
+    name: text,
+    node_types: texts,
+    anonymous_interfaces: texts,
+    allow_invitations: flag,
+    invitation_expiry_days: count,
+    allow_access_requests: flag,
+    require_approval: flag,
+    max_pending_requests: count,
+    default_roles: texts,
+  },
   computed: { table: "workspaces", fields: ["default_roles"] },
 };
 
@@ -41,7 +42,7 @@ const contentGrant: Resource = {
   },
 };
 
-export const contentRoutes: Route[] = [
+export const contentRoutes: RouteEntry[] = [
   {
     name: "listWorkspaces",
     method: "get",
@@ -67,7 +68,6 @@ export const contentRoutes: Route[] = [
     path: WORKSPACE,
     summary: "Change a workspace's settings",
     call: "update_workspace",
-    body: z.object(settings).partial().shape,
     returns: workspace,
   },
   {
@@ -83,7 +83,6 @@ export const contentRoutes: Route[] = [
     path: `${WORKSPACE}/members/{principal_id}`,
     summary: "Replace a member's roles in a workspace",
     call: "set_workspace_roles",
-    body: { roles: texts },
   },
   {
     name: "listContentGrants",

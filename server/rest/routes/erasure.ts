@@ -1,9 +1,8 @@
 import { JSON_LINES } from "../../http/download.ts";
-import { text } from "../fields.ts";
 import { exportOrganization, exportPerson } from "../handlers/data-export.ts";
-import { ORGANIZATION, type Route } from "../route.ts";
+import { ORGANIZATION, type RouteEntry } from "../route.ts";
 
-export const erasureRoutes: Route[] = [
+export const erasureRoutes: RouteEntry[] = [
   {
     name: "exportMyData",
     method: "get",
@@ -36,6 +35,5 @@ export const erasureRoutes: Route[] = [
     path: `/superadmin${ORGANIZATION}/purge-data`,
     summary: "Delete an organization for good, 30 days after its export",
     call: "purge_organization",
-    body: { receipt: text },
   },
 ];

@@ -1,16 +1,7 @@
-import { count, flag, text, texts, time } from "../fields.ts";
-import { ORGANIZATION, type Resource, type Route, type Shape } from "../route.ts";
+import { count, flag, text } from "../fields.ts";
+import { ORGANIZATION, type Resource, type ResultType, type RouteEntry } from "../route.ts";
 
-const settings: Shape = {
-  allowed_ip_ranges: texts,
-  allowed_email_domains: texts,
-  max_session_duration_secs: count,
-  session_idle_timeout_secs: count,
-  max_concurrent_sessions: count,
-  require_mfa: flag,
-};
-
-const security: Resource = { name: "Security", fields: { ...settings, locked_down_at: time.nullable() } };
+const security: ResultType = { name: "Security", type: "security_rules", nullable: ["locked_down_at"] };
 
 const lockdown: Resource = {
   name: "Lockdown",
@@ -18,7 +9,7 @@ const lockdown: Resource = {
   expressions: { sessions_revoked: "r" },
 };
 
-export const guardrailRoutes: Route[] = [
+export const guardrailRoutes: RouteEntry[] = [
   {
     name: "securitySettings",
     method: "get",
@@ -33,10 +24,7 @@ export const guardrailRoutes: Route[] = [
     path: `${ORGANIZATION}/security`,
     summary: "Change the guardrails",
     call: "update_security_settings",
-    body: {
-      ...Object.fromEntries(Object.entries(settings).map(([name, type]) => [name, type.optional()])),
-      confirm_lockout: flag.nullish(),
-    },
+    except: { confirm_lockout: flag.nullish() },
     returns: security,
   },
   {

@@ -1,6 +1,6 @@
 import { z } from "zod";
-import { count, flag, id, moment, text, time } from "../fields.ts";
-import { ORGANIZATION, type Resource, type Route, type Shape } from "../route.ts";
+import { flag, id, moment, text, time } from "../fields.ts";
+import { ORGANIZATION, type Resource, type RouteEntry, type Shape } from "../route.ts";
 
 const sessionFields: Shape = {
   id,
@@ -42,16 +42,14 @@ const history: Resource = {
 };
 
 const SESSIONS = `${ORGANIZATION}/impersonation-sessions`;
-const opening: Shape = { reason: text.nullish(), expires_in_minutes: count.nullish() };
 
-export const impersonationRoutes: Route[] = [
+export const impersonationRoutes: RouteEntry[] = [
   {
     name: "openImpersonation",
     method: "post",
     path: SESSIONS,
     summary: "Start acting as a member",
     call: "open_impersonation",
-    body: { target_principal_id: id, ...opening },
     status: 201,
     returns: opened,
   },
@@ -90,7 +88,6 @@ export const impersonationRoutes: Route[] = [
     summary: "Enter a tenant's data, and mail its owners",
     access: "outsider",
     call: "break_glass",
-    body: { ...opening, target_principal_id: id.nullish() },
     status: 201,
     returns: opened,
   },

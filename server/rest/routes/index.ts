@@ -1,4 +1,7 @@
-import type { Route } from "../route.ts";
+import type { Queryable } from "../../database/call.ts";
+import { readCatalog } from "../catalog.ts";
+import { deriveRoute } from "../derive.ts";
+import type { Route, RouteEntry } from "../route.ts";
 import { auditRoutes } from "./audit.ts";
 import { contentRoutes } from "./content.ts";
 import { erasureRoutes } from "./erasure.ts";
@@ -21,8 +24,7 @@ import { organizationRoutes } from "./tenancy/organizations.ts";
 import { roleRoutes } from "./tenancy/roles.ts";
 import { vaultRoutes } from "./vault.ts";
 
-/** All of /v1. The router, the OpenAPI document and the isolation test are made from this. */
-export const ROUTES: Route[] = [
+const TABLE: RouteEntry[] = [
   ...meRoutes,
   ...organizationRoutes,
   ...memberRoutes,
@@ -45,3 +47,9 @@ export const ROUTES: Route[] = [
   ...superadminRoutes,
   ...platformRoutes,
 ];
+
+/** All of /v1. The router, the console, the OpenAPI document and the isolation test are made from this. */
+export async function loadRoutes(client: Queryable): Promise<Route[]> {
+  const catalog = await readCatalog(client);
+  return TABLE.map((entry) => deriveRoute(entry, catalog));
+}

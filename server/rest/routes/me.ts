@@ -1,27 +1,15 @@
 import { z } from "zod";
-import { flag, id, text, texts, time } from "../fields.ts";
-import type { Resource, Route } from "../route.ts";
+import { flag, id, text, texts } from "../fields.ts";
+import type { Resource, ResultType, RouteEntry } from "../route.ts";
 
-const me: Resource = {
+const me: ResultType = {
   name: "Me",
-  fields: {
-    id,
-    kind: text,
-    display_name: text.nullable(),
-    email: text.nullable(),
-    confirmed: flag,
-    is_superadmin: flag,
-    platform_roles: texts,
-    last_activity: time.nullable(),
+  type: "caller",
+  nullable: ["display_name", "email", "last_activity", "current_organization_id"],
+  except: {
     memberships: z.array(
       z.object({ organization_id: id, role_id: id.nullable(), role_code: text.nullable(), roles: texts }),
     ),
-    current_organization_id: id.nullable(),
-    current_role_code: text,
-    current_roles: texts,
-    current_permissions: texts,
-    is_staff_at_current_org: flag,
-    is_customer_at_current_org: flag,
   },
   // In JSON, Postgres would spell a time in the session's zone.
   expressions: { last_activity: `to_char((r).last_activity at time zone 'UTC', 'YYYY-MM-DD"T"HH24:MI:SS.MS"Z"')` },
@@ -35,7 +23,7 @@ const switched: Resource = {
 
 const permissionCheck: Resource = { name: "PermissionCheck", fields: { allowed: flag }, expressions: { allowed: "r" } };
 
-export const meRoutes: Route[] = [
+export const meRoutes: RouteEntry[] = [
   {
     name: "getMe",
     method: "get",

@@ -1,5 +1,5 @@
 import { count, flag, id, text, texts, time } from "../fields.ts";
-import { ORGANIZATION, type Resource, type Route } from "../route.ts";
+import { ORGANIZATION, type Resource, type RouteEntry } from "../route.ts";
 
 const CLIENTS = `${ORGANIZATION}/oauth-clients`;
 
@@ -19,9 +19,8 @@ const client: Resource = {
 };
 
 const withSecret: Resource = { name: "NewOauthClient", fields: { ...client.fields, client_secret: text.nullable() } };
-const redirects = { redirect_uris: texts.nullish(), post_logout_redirect_uris: texts.nullish() };
 
-export const oauthClientRoutes: Route[] = [
+export const oauthClientRoutes: RouteEntry[] = [
   {
     name: "listOauthClients",
     method: "get",
@@ -36,7 +35,6 @@ export const oauthClientRoutes: Route[] = [
     method: "post",
     path: CLIENTS,
     summary: "Register an OAuth client. Its secret is shown once",
-    body: { app_name: text, app_type: text, ...redirects, roles: texts.nullish() },
     call: "create_oauth_client",
     status: 201,
     returns: withSecret,
@@ -46,7 +44,7 @@ export const oauthClientRoutes: Route[] = [
     method: "patch",
     path: `${CLIENTS}/{client_id}`,
     summary: "Change an OAuth client",
-    body: { app_name: text.optional(), ...redirects, is_first_party: flag.optional() },
+    except: { redirect_uris: texts.nullish(), post_logout_redirect_uris: texts.nullish() },
     call: "update_oauth_client",
     returns: client,
   },

@@ -1,34 +1,17 @@
-import { count, flag, id, oneOf, text, time } from "../fields.ts";
-import { ORGANIZATION, type Resource, type Route } from "../route.ts";
+import { oneOf, text } from "../fields.ts";
+import { ORGANIZATION, type ResultType, type RouteEntry } from "../route.ts";
 import { oauthClientRoutes } from "./oauth-clients.ts";
 
-const platformUser: Resource = {
+const platformUser: ResultType = {
   name: "PlatformUser",
-  fields: {
-    id,
-    email: text.nullable(),
-    display_name: text.nullable(),
-    organization_id: id.nullable(),
-    is_superadmin: flag,
-    organization_count: count,
-    blocked_at: time.nullable(),
-    last_sign_in_at: time.nullable(),
-    created_at: time,
-  },
+  type: "platform_user",
+  nullable: ["email", "display_name", "organization_id", "blocked_at", "last_sign_in_at"],
 };
 
-const mailDelivery: Resource = {
+const mailDelivery: ResultType = {
   name: "MailDelivery",
-  fields: {
-    id,
-    template: text,
-    recipient: text,
-    status: text,
-    attempts: count,
-    last_error: text.nullable(),
-    created_at: time,
-    finished_at: time.nullable(),
-  },
+  type: "mail_delivery",
+  nullable: ["last_error", "finished_at"],
 };
 
 /** The same functions keep the platform's clients, when they are given no organization. */
@@ -40,7 +23,7 @@ const clientRoutes = oauthClientRoutes.map((route) => ({
   ...("from" in route && { from: "list_oauth_clients()" }),
 }));
 
-export const platformRoutes: Route[] = [
+export const platformRoutes: RouteEntry[] = [
   ...clientRoutes,
   {
     name: "listPlatformUsers",

@@ -1,13 +1,9 @@
-import { id, text, time } from "../fields.ts";
-import type { Resource, Route } from "../route.ts";
+import type { ResultType, RouteEntry } from "../route.ts";
 import { organization } from "./tenancy/organizations.ts";
 
-const superadmin: Resource = {
-  name: "Superadmin",
-  fields: { principal_id: id, email: text.nullable(), created_at: time },
-};
+const superadmin: ResultType = { name: "Superadmin", type: "superadmin", nullable: ["email"] };
 
-export const superadminRoutes: Route[] = [
+export const superadminRoutes: RouteEntry[] = [
   {
     name: "activateOrganization",
     method: "post",
@@ -31,7 +27,6 @@ export const superadminRoutes: Route[] = [
     path: "/superadmin/superadmins",
     summary: "Appoint a superadmin",
     call: "grant_superadmin",
-    body: { email: text },
     returns: superadmin,
   },
   {

@@ -1,6 +1,6 @@
 import { clearable, id, text, time } from "../fields.ts";
 import { revealIntegrations, saveIntegration } from "../handlers/integrations.ts";
-import { ORGANIZATION, type Resource, type Route } from "../route.ts";
+import { ORGANIZATION, type Resource, type RouteEntry } from "../route.ts";
 
 const integration: Resource = {
   name: "Integration",
@@ -10,7 +10,7 @@ const integration: Resource = {
 // Checked here, since SQL never sees it.
 const apiKey = text.max(16_384, "must be at most 16384 characters").regex(/\S/, "is required");
 
-export const vaultRoutes: Route[] = [
+export const vaultRoutes: RouteEntry[] = [
   {
     name: "listIntegrations",
     method: "get",

@@ -1,6 +1,6 @@
 import express from "express";
 import { afterAll, expect, test, vi } from "vitest";
-import { ROUTES } from "../../../server/rest/routes/index.ts";
+import { loadRoutes } from "../../../server/rest/routes/index.ts";
 import { openStage } from "./stage.ts";
 import { ANYTHING, BODIES, choose, describe, HEADERS, TEXTS } from "./values.ts";
 
@@ -13,6 +13,7 @@ const routes = registrations.mock.results.flatMap(({ value: { path, methods } })
     .flatMap((method) => [path].flat().map((one) => ({ method: method.toUpperCase(), path: one }))),
 );
 registrations.mockRestore();
+const operations = await loadRoutes(stage.db.pools.owner);
 
 const fieldsByRoute = new Map();
 let fieldsRead = new Set();
@@ -68,7 +69,7 @@ test("the walk finds /v1, /auth and /graphql, each by its whole path", () => {
 
 test.each(routes)("$method $path answers bad input without a 5xx", async (route) => {
   const place = `${route.method} ${route.path}`;
-  const declared = ROUTES.find(
+  const declared = operations.find(
     ({ method, path }) => `${method.toUpperCase()} /v1${path.replace(/\{(\w+)\}/g, ":$1")}` === place,
   );
   const { client, samples } = await stage.enter(declared?.name);

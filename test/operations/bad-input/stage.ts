@@ -35,5 +35,5 @@ export async function openStage() {
   }
 
   const lastError = () => server.logs.findLast(({ msg }) => msg === "request failed")?.err.message.slice(0, 200);
-  return { server, enter, lastError };
+  return { db, server, enter, lastError };
 }

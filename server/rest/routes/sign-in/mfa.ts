@@ -1,9 +1,8 @@
-import { flag, texts } from "../../fields.ts";
-import { ORGANIZATION, type Resource, type Route } from "../../route.ts";
+import { ORGANIZATION, type ResultType, type RouteEntry } from "../../route.ts";
 
-const requirement: Resource = { name: "MfaRequirement", fields: { require_mfa: flag, require_mfa_roles: texts } };
+const requirement: ResultType = { name: "MfaRequirement", type: "mfa_rules" };
 
-export const mfaRequirementRoutes: Route[] = [
+export const mfaRequirementRoutes: RouteEntry[] = [
   {
     name: "getMfaRequirement",
     method: "get",
@@ -18,7 +17,6 @@ export const mfaRequirementRoutes: Route[] = [
     path: `${ORGANIZATION}/mfa-requirement`,
     summary: "Require a second factor of everyone, or of some roles",
     call: "update_mfa_requirement",
-    body: { require_mfa: flag.optional(), require_mfa_roles: texts.optional() },
     returns: requirement,
   },
 ];

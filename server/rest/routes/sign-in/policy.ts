@@ -1,6 +1,5 @@
-import { z } from "zod";
 import { count, flag, texts } from "../../fields.ts";
-import { ORGANIZATION, type Resource, type Route } from "../../route.ts";
+import { ORGANIZATION, type Resource, type RouteEntry } from "../../route.ts";
 
 const signInPolicy: Resource = {
   name: "SignInPolicy",
@@ -14,7 +13,7 @@ const signInPolicy: Resource = {
   },
 };
 
-export const signInPolicyRoutes: Route[] = [
+export const signInPolicyRoutes: RouteEntry[] = [
   {
     name: "getSignInPolicy",
     method: "get",
@@ -29,7 +28,6 @@ export const signInPolicyRoutes: Route[] = [
     path: `${ORGANIZATION}/sign-in-policy`,
     summary: "Change the sign-in policy. The method of your own session must stay allowed",
     call: "update_sign_in_policy",
-    body: z.object(signInPolicy.fields).partial().shape,
     returns: signInPolicy,
   },
 ];

@@ -4,30 +4,12 @@ import { invalidField } from "../../../core/errors.ts";
 import { call } from "../../../database/call.ts";
 import { asHolder } from "../../../http/gate.ts";
 import { servicesOf } from "../../../http/visit.ts";
-import { flag, id, text } from "../../fields.ts";
-import { ORGANIZATION, type Resource, type Route, type Row } from "../../route.ts";
+import { flag, text } from "../../fields.ts";
+import { ORGANIZATION, type ResultType, type RouteEntry, type Row } from "../../route.ts";
 
-const provider: Resource = {
-  name: "SignInProvider",
-  fields: {
-    id,
-    organization_id: id.nullable(),
-    method: text,
-    label: text,
-    preset: text,
-    issuer: text,
-    client_id: text,
-    scopes: text,
-    bind_to_ip: flag,
-    callback_path: text,
-  },
-};
+const provider: ResultType = { name: "SignInProvider", type: "sign_in_provider", nullable: ["organization_id"] };
 
-const issuerFields = { issuer: text, audience: text, jwks_url: text };
-const issuer: Resource = {
-  name: "OutsideIssuer",
-  fields: { name: text, ...issuerFields, trust_email: flag, trust_mfa: flag, subject_is_id: flag },
-};
+const issuer: ResultType = { name: "OutsideIssuer", type: "outside_issuer" };
 
 function saveProvider(request: Request, { client_secret, ...args }: Row): Promise<Row> {
   const secret = String(client_secret).trim();
@@ -42,7 +24,7 @@ function saveProvider(request: Request, { client_secret, ...args }: Row): Promis
   });
 }
 
-function routesFor(owner: "Organization" | "Platform", base: string, from: string): Route[] {
+function routesFor(owner: "Organization" | "Platform", base: string, from: string): RouteEntry[] {
   const whose = `the ${owner.toLowerCase()}'s`;
   return [
     {
@@ -82,7 +64,7 @@ function routesFor(owner: "Organization" | "Platform", base: string, from: strin
   ];
 }
 
-export const signInProviderRoutes: Route[] = [
+export const signInProviderRoutes: RouteEntry[] = [
   ...routesFor("Organization", ORGANIZATION, "sign_in_providers($1)"),
   ...routesFor("Platform", "/superadmin", "sign_in_providers()"),
   {
@@ -100,7 +82,7 @@ export const signInProviderRoutes: Route[] = [
     path: "/superadmin/issuers/{name}",
     summary: "Accept another service's JWTs as bearer tokens",
     call: "register_issuer",
-    body: { ...issuerFields, trust_email: flag.optional(), trust_mfa: flag.optional(), subject_is_id: flag.optional() },
+    except: { trust_email: flag.optional(), trust_mfa: flag.optional(), subject_is_id: flag.optional() },
     returns: issuer,
   },
   {

@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { flag, id, text, time } from "../../fields.ts";
-import type { Resource, Route } from "../../route.ts";
+import type { Resource, RouteEntry } from "../../route.ts";
 
 const shareLink: Resource = {
   name: "ShareLink",
@@ -23,7 +23,7 @@ const shareLink: Resource = {
   },
 };
 
-export const shareLinkRoutes: Route[] = [
+export const shareLinkRoutes: RouteEntry[] = [
   {
     name: "listShareLinks",
     method: "get",
@@ -39,15 +39,8 @@ export const shareLinkRoutes: Route[] = [
     path: "/share-links",
     summary: "Mail someone access to one row",
     call: "create_share_link",
-    body: {
-      table: text,
+    except: {
       key: z.union([text, z.number(), z.record(text, z.unknown())], "must be text, a number or an object of columns"),
-      email: text,
-      title: text.nullish(),
-      expires_at: time.nullish(),
-      is_single_use: flag.nullish(),
-      is_renewable: flag.nullish(),
-      redirect_to: text.nullish(),
     },
     status: 201,
     returns: shareLink,

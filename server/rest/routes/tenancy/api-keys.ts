@@ -1,6 +1,6 @@
 import { z } from "zod";
-import { count, id, text, texts, time } from "../../fields.ts";
-import { ORGANIZATION, type Resource, type Route, type Shape } from "../../route.ts";
+import { id, text, texts, time } from "../../fields.ts";
+import { ORGANIZATION, type Resource, type RouteEntry, type Shape } from "../../route.ts";
 
 const serviceAccount: Resource = {
   name: "ServiceAccount",
@@ -28,9 +28,8 @@ const apiKey: Resource = {
 const newApiKey: Resource = { name: "NewApiKey", fields: { ...keyFields, key: text } };
 
 const creation: Shape = { name: text, permissions: texts.nullish(), expires_at: time.nullish() };
-const rotation: Shape = { grace_seconds: count.nullish() };
 
-export const apiKeyRoutes: Route[] = [
+export const apiKeyRoutes: RouteEntry[] = [
   {
     name: "listServiceAccounts",
     method: "get",
@@ -47,7 +46,6 @@ export const apiKeyRoutes: Route[] = [
     path: `${ORGANIZATION}/service-accounts`,
     summary: "Create a service account or an agent",
     call: "create_service_account",
-    body: { name: text, kind: text.nullish(), roles: texts.nullish() },
     status: 201,
     returns: serviceAccount,
   },
@@ -85,7 +83,6 @@ export const apiKeyRoutes: Route[] = [
     path: `${ORGANIZATION}/access-keys/{api_key_id}/rotate`,
     summary: "Replace a service account's key",
     call: "rotate_api_key",
-    body: rotation,
     status: 201,
     returns: newApiKey,
   },
@@ -122,7 +119,6 @@ export const apiKeyRoutes: Route[] = [
     path: "/me/api-keys/{api_key_id}/rotate",
     summary: "Replace one of your keys",
     call: "rotate_api_key",
-    body: rotation,
     status: 201,
     returns: newApiKey,
   },

@@ -6,7 +6,7 @@ import { call } from "../../../database/call.ts";
 import { asGatewayIn } from "../../../http/gate.ts";
 import { servicesOf } from "../../../http/visit.ts";
 import { id, text, time } from "../../fields.ts";
-import { ORGANIZATION, type Resource, type Route, type Row } from "../../route.ts";
+import { ORGANIZATION, type Resource, type RouteEntry, type Row } from "../../route.ts";
 import { selectList } from "../../statements.ts";
 
 const domain: Resource = {
@@ -42,7 +42,7 @@ async function verifyNow(request: Request, args: Row): Promise<Row> {
   return rows[0];
 }
 
-export const domainRoutes: Route[] = [
+export const domainRoutes: RouteEntry[] = [
   {
     name: "listDomains",
     method: "get",
@@ -59,7 +59,6 @@ export const domainRoutes: Route[] = [
     path: `${ORGANIZATION}/domains`,
     summary: "Claim a domain, and get the TXT record that proves it",
     call: "add_domain",
-    body: { domain: text, domain_type: text.nullish() },
     status: 201,
     returns: domain,
     beside: {

@@ -1,5 +1,5 @@
 import { id, text, texts } from "../../fields.ts";
-import { ORGANIZATION, type Resource, type Route } from "../../route.ts";
+import { ORGANIZATION, type Resource, type RouteEntry } from "../../route.ts";
 
 const group: Resource = {
   name: "Group",
@@ -9,7 +9,7 @@ const group: Resource = {
 
 const groupMember: Resource = { name: "GroupMember", fields: { group_id: id, principal_id: id } };
 
-export const groupRoutes: Route[] = [
+export const groupRoutes: RouteEntry[] = [
   {
     name: "listGroups",
     method: "get",
@@ -26,7 +26,6 @@ export const groupRoutes: Route[] = [
     path: `${ORGANIZATION}/groups`,
     summary: "Create a group",
     call: "create_group",
-    body: { code: text, name: text.nullish(), roles: texts.nullish() },
     status: 201,
     returns: group,
   },
@@ -36,7 +35,6 @@ export const groupRoutes: Route[] = [
     path: `${ORGANIZATION}/groups/{group_id}`,
     summary: "Rename a group, or replace its roles",
     call: "update_group",
-    body: { name: text.optional(), roles: texts.optional() },
     returns: group,
   },
   {

@@ -1,6 +1,5 @@
-import { z } from "zod";
 import { clearable, count, flag, id, oneOf, text, texts, time } from "../../fields.ts";
-import { ORGANIZATION, type Resource, type Route } from "../../route.ts";
+import { ORGANIZATION, type Resource, type ResultType, type RouteEntry } from "../../route.ts";
 import { member } from "./members.ts";
 
 const joinSettings: Resource = {
@@ -35,17 +34,10 @@ const invitation: Resource = {
   computed: { table: "invitations", fields: ["roles"] },
 };
 
-const receivedInvitation: Resource = {
+const receivedInvitation: ResultType = {
   name: "ReceivedInvitation",
-  fields: {
-    id,
-    organization_id: id,
-    organization_name: text,
-    email: text,
-    roles: texts,
-    expires_at: time,
-    workspace: text.nullable(),
-  },
+  type: "received_invitation",
+  nullable: ["workspace"],
 };
 
 const accessRequest: Resource = {
@@ -63,7 +55,7 @@ const accessRequest: Resource = {
   },
 };
 
-export const joiningRoutes: Route[] = [
+export const joiningRoutes: RouteEntry[] = [
   {
     name: "getJoinSettings",
     method: "get",
@@ -79,7 +71,7 @@ export const joiningRoutes: Route[] = [
     path: `${ORGANIZATION}/join-settings`,
     summary: "Change the ways into the organization",
     call: "update_join_settings",
-    body: { ...z.object(joinSettings.fields).partial().shape, self_sign_up_role: clearable },
+    except: { self_sign_up_role: clearable },
     returns: joinSettings,
   },
   {
@@ -99,7 +91,6 @@ export const joiningRoutes: Route[] = [
     path: `${ORGANIZATION}/invitations`,
     summary: "Mail an invitation, or renew the pending one to that address",
     call: "invite_member",
-    body: { email: text, role: text.nullish(), roles: texts.nullish(), workspace: text.nullish() },
     status: 201,
     returns: invitation,
   },
@@ -163,7 +154,6 @@ export const joiningRoutes: Route[] = [
     summary: "Ask to join",
     access: "outsider",
     call: "request_access",
-    body: { message: text.nullish(), workspace: text.nullish() },
     status: 201,
     returns: accessRequest,
   },
@@ -173,7 +163,6 @@ export const joiningRoutes: Route[] = [
     path: `${ORGANIZATION}/access-requests/{request_id}/approve`,
     summary: "Let someone in who asked",
     call: "approve_access_request",
-    body: { roles: texts.nullish() },
     returns: accessRequest,
   },
   {

@@ -1,5 +1,5 @@
 import { id, text, texts, time } from "../../fields.ts";
-import { ORGANIZATION, type Resource, type Route } from "../../route.ts";
+import { ORGANIZATION, type Resource, type RouteEntry } from "../../route.ts";
 
 export const member: Resource = {
   name: "Member",
@@ -17,7 +17,7 @@ export const member: Resource = {
   expressions: { joined_at: "r.created_at" },
 };
 
-export const memberRoutes: Route[] = [
+export const memberRoutes: RouteEntry[] = [
   {
     name: "listMembers",
     method: "get",
@@ -35,7 +35,6 @@ export const memberRoutes: Route[] = [
     path: `${ORGANIZATION}/members`,
     summary: "Make an existing user a member, with exactly this role or these roles",
     call: "upsert_member",
-    body: { email: text, role: text.nullish(), roles: texts.nullish() },
     returns: member,
   },
   {
@@ -61,7 +60,6 @@ export const memberRoutes: Route[] = [
     path: `${ORGANIZATION}/members/{principal_id}/roles`,
     summary: "Replace the roles that a member holds directly",
     call: "set_member_roles",
-    body: { roles: texts },
     returns: member,
   },
   {

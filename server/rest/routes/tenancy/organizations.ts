@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { clearable, flag, id, text, time } from "../../fields.ts";
-import { ORGANIZATION, type Resource, type Route, type Shape } from "../../route.ts";
+import { ORGANIZATION, type Resource, type ResultType, type RouteEntry, type Shape } from "../../route.ts";
 
 const PROFILE = [
   "tagline",
@@ -32,16 +32,10 @@ export const organization: Resource = {
   },
 };
 
-const brand: Resource = {
+const brand: ResultType = {
   name: "OrganizationBrand",
-  fields: {
-    id,
-    name: text,
-    slug: text,
-    logo_url: text.nullable(),
-    icon_url: text.nullable(),
-    language_code: text.nullable(),
-  },
+  type: "organization_brand",
+  nullable: ["logo_url", "icon_url", "language_code"],
 };
 
 const terms: Resource = {
@@ -49,7 +43,7 @@ const terms: Resource = {
   fields: { id, version: text, body: text, is_current: flag, published_at: time },
 };
 
-export const organizationRoutes: Route[] = [
+export const organizationRoutes: RouteEntry[] = [
   {
     name: "resolveOrganization",
     method: "get",
@@ -78,14 +72,6 @@ export const organizationRoutes: Route[] = [
     summary: "Create an organization",
     access: "outsider",
     call: "create_organization",
-    body: {
-      name: text,
-      slug: text,
-      ...profile(text.nullish()),
-      tenancy_mode: text.nullish(),
-      owner_email: text.nullish(),
-      is_draft: flag.nullish(),
-    },
     status: 201,
     returns: organization,
   },
@@ -105,7 +91,7 @@ export const organizationRoutes: Route[] = [
     path: ORGANIZATION,
     summary: "Change the profile",
     call: "update_organization",
-    body: { name: text.optional(), ...profile(clearable) },
+    except: profile(clearable),
     returns: organization,
   },
   {
@@ -115,7 +101,6 @@ export const organizationRoutes: Route[] = [
     summary: "Shut every member out",
     access: "outsider",
     call: "suspend_organization",
-    body: { reason: text.nullish(), platform_lock: flag.nullish() },
     returns: organization,
   },
   {
@@ -133,7 +118,6 @@ export const organizationRoutes: Route[] = [
     path: `${ORGANIZATION}/terms`,
     summary: "Publish the terms of a dedicated organization",
     call: "publish_organization_terms",
-    body: { version: text, body: text },
     status: 201,
     returns: terms,
   },

@@ -1,5 +1,5 @@
 import { clearable, flag, id, text, texts } from "../../fields.ts";
-import { ORGANIZATION, type Resource, type Route, type Shape } from "../../route.ts";
+import { ORGANIZATION, type Resource, type RouteEntry, type Shape } from "../../route.ts";
 
 const permission: Resource = { name: "Permission", fields: { code: text, description: text } };
 
@@ -27,7 +27,7 @@ const editable: Shape = {
   is_staff: flag.optional(),
 };
 
-export const roleRoutes: Route[] = [
+export const roleRoutes: RouteEntry[] = [
   {
     name: "listPermissions",
     method: "get",
