@@ -1,7 +1,7 @@
 import type { Request } from "express";
 import { invalidField } from "../core/errors.ts";
+import { parseExactly } from "../core/exact-json.ts";
 import { fieldsOf, jsonTextOf, optionalText, refuseUnstorable, requiredText } from "../http/input.ts";
-import { parseExactly } from "./values/json.ts";
 
 export interface Parameters {
   query: string;

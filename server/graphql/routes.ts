@@ -3,6 +3,7 @@ import { execute, type JSONObject, stringifyPayload } from "postgraphile/grafast
 import type { SchemaResult } from "postgraphile/graphile-build";
 import { type ExecutionResult, GraphQLError, type GraphQLFormattedError, getOperationAST } from "postgraphile/graphql";
 import { PosternError } from "../core/errors.ts";
+import { restoreVerbatim } from "../core/exact-json.ts";
 import { wantsPage } from "../http/errors.ts";
 import { pathTo, seeOther } from "../http/redirects.ts";
 import type { Services } from "../http/services.ts";
@@ -14,7 +15,6 @@ import { graphiqlRoutes } from "./graphiql.ts";
 import { refuseCostlyOperation } from "./limits.ts";
 import { readParameters } from "./parameters.ts";
 import { buildSchema } from "./schema.ts";
-import { restoreVerbatim } from "./values/json.ts";
 import { exactVariables } from "./values/requests.ts";
 
 const GRAPHQL_RESPONSE = "application/graphql-response+json";

@@ -1,8 +1,8 @@
 import { LIST_TYPES, listOfCodec, type PgCodec, TYPES } from "postgraphile/@dataplan/pg";
 import { type SQL, sql } from "postgraphile/pg-sql2";
+import { hasFinerSeconds, hasMorePlaces, holds } from "../../core/decimals.ts";
 import { PosternError } from "../../core/errors.ts";
-import { hasFinerSeconds, hasMorePlaces, holds } from "./decimals.ts";
-import { readDocument, restoreVerbatim } from "./json.ts";
+import { readDocument, restoreVerbatim } from "../../core/exact-json.ts";
 
 type Cast = (value: SQL) => SQL;
 type Interval = Record<(typeof UNITS)[number], number>;

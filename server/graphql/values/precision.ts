@@ -1,7 +1,7 @@
 import type { GrafastInputFieldConfig } from "postgraphile/grafast";
 import type { Introspection, PgType } from "postgraphile/graphile-build-pg/pg-introspection";
+import { hasFinerSeconds, hasMorePlaces } from "../../core/decimals.ts";
 import { invalidField } from "../../core/errors.ts";
-import { hasFinerSeconds, hasMorePlaces } from "./decimals.ts";
 
 /** Says what is wrong with a value that its column would round. */
 type Check = (value: unknown) => string | undefined;

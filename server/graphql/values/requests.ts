@@ -17,10 +17,10 @@ import {
   visit,
   visitWithTypeInfo,
 } from "postgraphile/graphql";
+import { holds } from "../../core/decimals.ts";
 import { PosternError } from "../../core/errors.ts";
+import { changesAsNumber, verbatim, verbatimText } from "../../core/exact-json.ts";
 import { refuseUnstorable } from "../../http/input.ts";
-import { holds } from "./decimals.ts";
-import { changesAsNumber, verbatim, verbatimText } from "./json.ts";
 
 type Type = GraphQLNamedType | undefined;
 type Variables = Record<string, unknown>;
