@@ -14,7 +14,7 @@ function toDecimal(text: string): Decimal | undefined {
   return { digits: padded.slice(0, length), exponent: length === 0 ? 0 : exponent };
 }
 
-function isSame(text: string, other: string): boolean {
+export function isSame(text: string, other: string): boolean {
   const [first, second] = [toDecimal(text), toDecimal(other)];
   return first !== undefined && first.digits === second?.digits && first.exponent === second.exponent;
 }

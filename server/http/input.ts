@@ -1,6 +1,7 @@
 import express, { type Request, type RequestHandler } from "express";
 import { invalidField, PosternError } from "../core/errors.ts";
 import { isUuid } from "../core/uuid.ts";
+import { refuseLargeNumbers, refuseRounding } from "./numbers.ts";
 
 const MAX_BODY_BYTES = 1_000_000;
 const MAX_BODY_DEPTH = 32;
@@ -28,6 +29,13 @@ export function jsonTextOf(request: Request): string | undefined {
   if (!body) return undefined;
   if (body.encoding !== "utf-8") throw new PosternError("unsupported_media_type", { message: "Send JSON as UTF-8." });
   return new TextDecoder().decode(body.bytes);
+}
+
+/** For a route that passes the body's numbers on as JSON.parse read them. */
+export function requireExactNumbers(request: Request): void {
+  const json = jsonBodies.get(request)?.encoding === "utf-8" && jsonTextOf(request);
+  if (json) refuseRounding(json);
+  else refuseLargeNumbers(request.body);
 }
 
 export const parseInput: RequestHandler[] = [

@@ -1,7 +1,7 @@
 import type { Request } from "express";
 import { type core, z } from "zod";
 import { PosternError } from "../core/errors.ts";
-import { fieldsOf, requireUuid } from "../http/input.ts";
+import { fieldsOf, requireExactNumbers, requireUuid } from "../http/input.ts";
 import { isList, pathParameters, type Route, type Row, type Shape } from "./route.ts";
 
 const MAX_PAGE_SIZE = 200;
@@ -68,5 +68,9 @@ export function argumentReader(route: Route): (sent: Sent) => Row {
 
 export function inputReader(route: Route): (request: Request) => Row {
   const read = argumentReader(route);
-  return (request) => read({ path: request.params, query: request.query, body: () => fieldsOf(request) });
+  return (request) => {
+    const args = read({ path: request.params, query: request.query, body: () => fieldsOf(request) });
+    if (route.body) requireExactNumbers(request);
+    return args;
+  };
 }

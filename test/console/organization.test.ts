@@ -185,6 +185,8 @@ test("a role's content grants are added, edited and removed one at a time, and a
     const answer = await acme.post(role, "saveContentGrant", { ...grant, ...fault, grant_id: await grantId() });
     expect([answer.status, await visible()]).toEqual([400, [{ x: 1 }]]);
   }
+  const rounded = { ...grant, condition: '{"value": 9007199254740993}', grant_id: "new" };
+  expect((await acme.post(role, "saveContentGrant", rounded)).text).toContain("has more digits");
   await acme.submit(role, "saveContentGrant", { ...grant, filter: "fields", grant_id: await grantId() });
   expect(await visible()).toEqual([{ y: 2 }]);
 

@@ -1,5 +1,6 @@
 import { invalidField, PosternError } from "../../core/errors.ts";
 import { fieldsOf, optionalText } from "../../http/input.ts";
+import { refuseRounding } from "../../http/numbers.ts";
 import type { Row } from "../../rest/route.ts";
 import { type Content, html } from "../../ui/html.ts";
 import { highlight } from "../explorer/highlight.ts";
@@ -46,11 +47,15 @@ function conditionText({ condition }: Grant): string {
 }
 
 function parseCondition(text: string | undefined): unknown {
+  if (!text?.startsWith("{")) return text || undefined;
+  let condition: unknown;
   try {
-    return text?.startsWith("{") ? JSON.parse(text) : text || undefined;
+    condition = JSON.parse(text);
   } catch {
     throw invalidField("condition", "must be a rule, or valid JSON");
   }
+  refuseRounding(text, ["condition"]);
+  return condition;
 }
 
 function grantFromForm({ request }: View): Row {
