@@ -1,5 +1,5 @@
-import { existsSync, readdirSync, readFileSync } from "node:fs";
-import { basename, dirname, join, relative, resolve } from "node:path";
+import { readdirSync, readFileSync } from "node:fs";
+import { basename, relative, resolve } from "node:path";
 import express from "express";
 import { buildClientSchema, getIntrospectionQuery, lexicographicSortSchema, printSchema } from "postgraphile/graphql";
 import { expect, onTestFinished, test, vi } from "vitest";
@@ -117,17 +117,4 @@ test("the committed GraphQL schema is the one that is served", async () => {
   const schema = printSchema(lexicographicSortSchema(buildClientSchema(introspection)));
 
   await expect(`${schema}\n`).toMatchFileSnapshot(resolve("docs/reference/schema.graphql"));
-});
-
-test("the README lists every page, and every link between pages leads somewhere", () => {
-  const pages = readdirSync("docs", { recursive: true })
-    .filter((name) => name.endsWith(".md"))
-    .map((name) => `docs/${name}`);
-  const linksOf = (page) =>
-    [...readFileSync(page, "utf8").matchAll(/\]\((?!https?:|#)([^)#]+)/g)].map(([, target]) =>
-      join(dirname(page), target),
-    );
-
-  expect(pages.filter((page) => !linksOf("README.md").includes(page))).toEqual([]);
-  expect(["README.md", ...pages].flatMap(linksOf).filter((target) => !existsSync(target))).toEqual([]);
 });

@@ -7,6 +7,9 @@ const read = (page) => readFileSync(`docs/${page}.md`, "utf8");
 
 test.each([
   "guides/rules/rules",
+  "guides/rules/relations",
+  "guides/rules/partitions",
+  "guides/rules/traps",
   "guides/rules/rules-beyond-rows",
   "reference/policy-nodes",
   "guides/rules/rule-tools",
@@ -21,7 +24,8 @@ test.each([
 test("every example in the language reference is a rule that Postgres can evaluate", async () => {
   const { owner } = await db.organization();
   await db.sql("insert into app.posts (organization_id) values ($1)", [owner.organizationId]);
-  const examples = [...read("guides/rules/rules").matchAll(/^\| Example .*?\n\n/gms)]
+  const pages = read("guides/rules/rules") + read("guides/rules/relations");
+  const examples = [...pages.matchAll(/^\| Example .*?\n\n/gms)]
     .flatMap(([table]) => [...table.matchAll(/^\| (`+) ?(.*?) ?\1 +\|/gm)])
     .map(([, , rule]) => rule.replaceAll("\\|", "|"));
 
