@@ -1,9 +1,10 @@
 #!/usr/bin/env node
 import "../core/polyfills.ts";
+import { join } from "node:path";
 import { Command } from "commander";
 import pg from "pg";
 import { fromDatabase, PosternError, SetupError } from "../core/errors.ts";
-import { packageVersion } from "../core/package-info.ts";
+import { packageRoot, packageVersion } from "../core/package-info.ts";
 import { describeDatabaseError } from "../migrate/sql-files.ts";
 import { addAdminCommands } from "./admin.ts";
 import { addAuditCommands } from "./audit/command.ts";
@@ -21,7 +22,10 @@ const program = new Command("postern")
   .description("Identity, tenancy and authorization for Postgres.")
   .version(packageVersion)
   .showHelpAfterError("(add --help for usage)")
-  .addHelpText("after", "\nConfiguration comes from the environment: see docs/reference/configuration.md.");
+  .addHelpText(
+    "after",
+    `\nConfiguration comes from the environment: see ${join(packageRoot, "docs/reference/configuration.md")}`,
+  );
 
 addRunCommands(program);
 addInitCommand(program);

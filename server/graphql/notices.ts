@@ -1,3 +1,6 @@
+import { join } from "node:path";
+import { packageRoot } from "../core/package-info.ts";
+
 /** What the operator should hear about a schema, each with its remedy. */
 export class Notices {
   readonly #messages = new Set<string>();
@@ -5,7 +8,7 @@ export class Notices {
   renamed(what: string, wanted: string, given: string): void {
     this.#messages.add(
       `${what} is served as ${given}, because ${wanted} is taken. ` +
-        "To choose the names, see Names in docs/guides/clients/graphql.md.",
+        `To choose the names, see ${join(packageRoot, "docs/guides/clients/graphql.md#names")}`,
     );
   }
 
