@@ -5,7 +5,7 @@ import MarkdownIt from "markdown-it";
 const NOT_OURS = ["node_modules", "dist", ".git", ".postern", "generated"];
 const INDEX = "docs/README.md";
 const SOURCE_PATH = /^(\.ci|bench|db|docs|examples|scripts|server|test|worker)\/[\w./-]*$/;
-const PAGE_IN_CODE = /(?<![\w.-])docs\/[\w/-]+\.\w+(#[\w-]+)?/g;
+const PAGE_IN_CODE = /(?<![\w.-]|test\/)docs\/[\w/-]+\.\w+(#[\w-]+)?/g;
 
 /** Every file and folder, spelled exactly: a link in the wrong case works on macOS only. */
 function walk(root, folder = "") {

@@ -11,7 +11,7 @@ export const FROM_SOURCE = [process.execPath, join(packageRoot, "server/cli/main
 const COMPILE_CACHE = join(packageRoot, "node_modules/.cache/postern-tests");
 
 /** The developer's own settings, and the test runner's, must not reach the command. */
-function environment(env) {
+export function environment(env) {
   const hidden = ["NODE_ENV", "GRAPHILE_ENV", ...Object.values(VARIABLES).map(({ name }) => name)];
   const inherited = Object.entries(process.env).filter(([name]) => !hidden.includes(name));
   return { NODE_COMPILE_CACHE: COMPILE_CACHE, ...Object.fromEntries(inherited), ...env };

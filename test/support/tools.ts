@@ -16,6 +16,8 @@ export const chromiumPath = process.env.CHROMIUM_PATH
   : findProgram("chromium", "chromium-browser", "google-chrome");
 
 export const pgbouncerPath = findProgram("pgbouncer");
+export const curlPath = findProgram("curl");
+export const jqPath = findProgram("jq");
 
 const initdb = firstExisting(join(process.env.POSTGRES_BIN ?? "/usr/lib/postgresql/15/bin", "initdb"));
 export const postgresBin = initdb && dirname(initdb);
@@ -30,6 +32,8 @@ export function missingTools() {
   const tools = {
     Chromium: chromiumPath,
     PgBouncer: pgbouncerPath,
+    curl: curlPath,
+    jq: jqPath,
     "Postgres 15": postgresBin,
     plpgsql_check: findPlpgsqlCheck(),
   };
