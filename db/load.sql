@@ -131,6 +131,7 @@ set local check_function_bodies = off;
 \ir functions/rules/parse/tree.sql
 \ir functions/rules/parse/policy-nodes.sql
 \ir functions/rules/compile/types.sql
+\ir functions/rules/compile/names.sql
 \ir functions/rules/compile/tree.sql
 \ir functions/rules/compile/paths.sql
 \ir functions/rules/compile/comparisons.sql

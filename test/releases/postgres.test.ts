@@ -1,4 +1,6 @@
 import { describe, expect, test } from "vitest";
+import { withPrincipal } from "../../server/index.ts";
+import { migrate } from "../../server/migrate/migrate.ts";
 import { asAdministrator } from "../support/cluster.ts";
 import { fileDatabase, testDatabase } from "../support/database.ts";
 import { RELEASES } from "./archive.ts";
@@ -31,6 +33,30 @@ for (const { title, release, appDir } of upgradesOf(RELEASES)) {
     });
   });
 }
+
+test("a table that keeps what format 1 compiled answers can(), and still refuses to hide a row", async () => {
+  const [release] = RELEASES;
+  const db = await testDatabase({ empty: true });
+  await asAdministrator({ url: db.urls.owner }, String(release.unpack("postgres.sql")));
+  const { token, organizationId } = release.read("postgres").callers.ada;
+  const asAda = (text) => withPrincipal(db.pools.owner, token, (client) => client.query(text), { organizationId });
+  await db.sql(`
+    create table app.shelves (id integer primary key, shown boolean);
+    create table app.books (shelf_id integer references app.shelves);
+    insert into app.shelves values (1, true), (2, false);
+    insert into app.books values (1), (2);
+    select postern.protect('app.shelves'), postern.protect('app.books');
+    select postern.allow('app.shelves', 'read', 'shown'), postern.allow('app.shelves', 'create,update', 'true');
+    select postern.allow('app.books', 'read', 'can(shelf, "read")');
+    alter table app.shelves rename shown to is_shown`);
+
+  await migrate(db.pools.owner, {});
+
+  expect(await db.column("select object from postern.lint() where id = 'rule_not_upgraded'")).toEqual(["app.shelves"]);
+  expect((await asAda("table app.books")).rows).toEqual([{ shelf_id: 1 }]);
+  await expect(asAda("update app.shelves set is_shown = false")).rejects.toMatchObject({ code: "42501" });
+  expect((await asAda("update app.shelves set is_shown = true where id = 1")).rowCount).toBe(1);
+});
 
 test("the comparisons see a changed row, a function that is left over and a grant, and let a new column pass", async () => {
   const { pools, sql } = await testDatabase();

@@ -23,6 +23,16 @@ const COMPILED = `
   select oid::text from pg_policy union all select sql from postern.rules()
   union all select check_sql from postern_private.protected_functions order by 1`;
 
+const UNCOMMENTED = `
+  select pg_describe_object(tableoid, oid, 0) as object
+  from (
+    select tableoid, oid, polname from pg_policy where polname ^@ 'postern_'
+    union all select tableoid, oid, tgname from pg_trigger where tgname ~* 'postern_rule_' and tgparentid = 0
+    union all select tableoid, oid, proname from pg_proc where pronamespace = 'postern_rules'::regnamespace
+    union all select tableoid, oid, relname from pg_class where relnamespace = 'postern_rules'::regnamespace
+  ) as compiled (tableoid, oid, name)
+  where obj_description(oid, tableoid::regclass::name) is null or name ~ '_([0-9a-f]{12}|[0-9])$'`;
+
 async function withPool(env, work) {
   const database = await openDatabase(readConfig(env));
   return work(database.pool).finally(database.close);
@@ -89,6 +99,10 @@ export function testUpgrade({ release, storage, appDir, restore }) {
 
     expect((await pool.query(EMPTY_PATHS)).rows).toEqual([]);
     expect((await pool.query(findings)).rows).toEqual([]);
+  });
+
+  test("nothing that was compiled keeps a digest for a name, or lacks a comment", async () => {
+    expect((await pool.query(UNCOMMENTED)).rows).toEqual([]);
   });
 
   test("the rules give the verdicts that they gave", async () => {

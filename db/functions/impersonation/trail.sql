@@ -113,6 +113,9 @@ begin
       for each statement execute function postern_private.record_impersonated_writes()',
       event, table_id, case event when 'delete' then 'old' else 'new' end
     );
+    perform postern_private.comment_on(
+      format('trigger postern_rule_impersonated_%s on %s', event, table_id), 'Logs the rows that an impersonator writes.'
+    );
   end loop;
 end $$;
 

@@ -1,5 +1,5 @@
 --! Previous: sha1:8972058a133310ae0fdd8dff924bf4882badd235
---! Hash: sha1:330b549c86a84aaa2a58ab00a094a8bbde84a523
+--! Hash: sha1:57ccbd2d89f4a153c760915ae7a695a05518f3a1
 --! Message: plain-policies
 
 -- Format 1 had three policies on each table that improved messages. One of them also kept an update from hiding its
@@ -37,3 +37,13 @@ end $$;
 drop function if exists postern_private.install_remedies(postern_private.protected_tables);
 drop function if exists postern_private.is_insert_with(regclass, text);
 drop function if exists postern_private.refuse_with_remedy(regclass, text);
+
+drop function if exists postern_private.compiled_name(regclass, text);
+drop function if exists postern_private.create_check(postern_private.protected_tables, text, text, boolean, text, text, jsonb);
+drop function if exists postern_private.create_policy(regclass, text, text, text, text, text);
+drop function if exists postern_private.create_trigger(regclass, text, text, text, text, text);
+drop function if exists postern_private.forced_sql(regclass);
+drop function if exists postern_private.install_action(postern_private.protected_tables, text);
+drop function if exists postern_private.install_default(regclass, text, text, boolean);
+drop function if exists postern_private.owner_view(regclass, text, text[]);
+drop function if exists postern_private.select_sql(regclass);

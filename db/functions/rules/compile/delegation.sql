@@ -15,9 +15,27 @@ begin
   execute format('grant select on %s to postern_app', delegation.view_name);
 end $$;
 
+-- Format 1 named views by a digest. This one is renamed and not made anew, since its table may be one that an upgrade
+-- has to leave as it was compiled.
+create or replace function postern_private.rename_delegation(old_name text, new_name text) returns text
+language plpgsql as $$
+begin
+  perform postern_private.lock_relations(array[to_regclass(old_name)]);
+  execute format('alter view if exists %s rename to %I', old_name, (parse_ident(new_name))[2]);
+
+  update postern_private.delegations d set view_name = new_name where d.view_name = old_name;
+  update postern_private.rules r
+  set sql = replace(r.sql, old_name, new_name), delegations = array_replace(r.delegations, old_name, new_name)
+  where old_name = any (r.delegations);
+  return new_name;
+end $$;
+
 create or replace function postern_private.delegation_view(table_id regclass, action text, columns text[]) returns text
 language plpgsql as $$
 declare
+  wanted text := postern_private.wanted_name(
+    table_id, format('can_%s_by_%s', replace(action, 'list', 'read'), array_to_string(columns, '_'))
+  );
   delegation postern_private.delegations;
 begin
   select * into delegation
@@ -26,8 +44,10 @@ begin
 
   if not found then
     insert into postern_private.delegations
-    values (postern_private.compiled_name(table_id, concat(action, columns)), table_id, action, columns)
+    values (postern_private.new_view_name(wanted), table_id, action, columns)
     returning * into delegation;
+  elsif delegation.view_name ~ '_[0-9a-f]{12}"?$' and strpos(delegation.view_name, wanted) = 0 then
+    delegation.view_name := postern_private.rename_delegation(delegation.view_name, postern_private.new_view_name(wanted));
   end if;
 
   if to_regclass(delegation.view_name) is null then

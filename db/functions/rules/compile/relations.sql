@@ -147,32 +147,43 @@ language sql immutable as $$
   );
 $$;
 
--- A name in postern_rules that changes with what it stands for, so that an existing object can be reused.
-create or replace function postern_private.compiled_name(table_id regclass, meaning text) returns text
-language sql stable as $$
-  select format('postern_rules.%I', concat(
-    left(regexp_replace(postern_private.table_name(table_id), '[^[:ascii:]]', '', 'g'), 40),
-    '_',
-    left(encode(postern_private.digest(concat(table_id::oid, ' ', meaning)), 'hex'), 12)
-  ));
-$$;
-
 -- Policies read other tables through the owner's views, so that the caller's rights there play no part.
 -- A view holds only the columns in use, which leaves the others free to be altered and dropped.
-create or replace function postern_private.owner_view(table_id regclass, alias text, uses text[]) returns text
+create or replace function postern_private.owner_view(table_id regclass, alias text, uses text[], purpose text default 'with')
+returns text
 language plpgsql as $$
 declare
-  columns text;
+  columns text[];
+  numbers integer[];
+  wanted text;
   view_name text;
 begin
-  select string_agg(quote_ident(a.attname), ', ' order by a.attnum),
-    postern_private.compiled_name(table_id, string_agg(a.attnum || ' ' || a.attname, ',' order by a.attnum))
-  into columns, view_name
+  select array_agg(a.attname order by a.attnum), array_agg(a.attnum order by a.attnum) into columns, numbers
   from pg_attribute a
   where a.attrelid = table_id and format('%I.%I', alias, a.attname) = any (uses);
+  wanted := postern_private.wanted_name(table_id, array_to_string(purpose || array_remove(columns, 'ctid'), '_'));
 
-  if to_regclass(view_name) is null then
-    execute format('create view %s as select %s from %s', view_name, columns, table_id);
+  -- A name proves nothing, since tables and columns get renamed. What the view reads does.
+  select format('postern_rules.%I', v.relname) into view_name
+  from pg_class v
+  join pg_rewrite w on w.ev_class = v.oid
+  where v.relname between wanted::name and (wanted || '_a')::name and v.relnamespace = 'postern_rules'::regnamespace
+    and postern_private.column_names(v.oid) = columns
+    and numbers = array(
+      select d.refobjsubid
+      from pg_depend d
+      where d.classid = 'pg_rewrite'::regclass and d.objid = w.oid
+        and d.refclassid = 'pg_class'::regclass and d.refobjid = table_id
+      order by 1
+    )
+    and not exists (select from postern_private.delegations d where (parse_ident(d.view_name))[2] = v.relname)
+  order by v.relname;
+
+  if view_name is null then
+    view_name := postern_private.new_view_name(wanted);
+    execute format(
+      'create view %s as select %s from %s', view_name, array_to_string(postern_private.qualified(null, columns), ', '), table_id
+    );
     execute format('grant select on %s to postern_app', view_name);
   end if;
   return view_name;
@@ -213,7 +224,7 @@ begin
 
     -- The caller's own rows are few, so they are listed once and found by index. Others are looked up per row.
     term.is_personal := term.is_personal and term.uses = '{}' and strpos(link, 'operator(') = 0;
-    lookup := format('from %s where %s', source, concat_ws(' and ', link, guard.when_true, term.when_true));
+    lookup := format('from %s where %s', source, postern_private.all_of(link, guard.when_true, term.when_true));
 
     if term.when_true is null then
       term.sql := format('(select %s %s)', term.sql, lookup);
@@ -224,7 +235,7 @@ begin
           else '((%s) in (select %s from %s where %s))'
         end,
         array_to_string(outer_keys, ', '), array_to_string(keys, ', '), source,
-        concat_ws(' and ', term.when_true, case when is_guard_local then guard.when_true end)
+        postern_private.all_of(term.when_true, case when is_guard_local then guard.when_true end)
       );
       term.when_true := case when is_guard_local then term.when_true else format('(%s and exists (select %s))', term.when_true, lookup) end;
     else

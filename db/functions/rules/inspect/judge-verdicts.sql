@@ -65,11 +65,10 @@ language plpgsql stable as $$
 begin
   return (
     select postern_private.all_of(
-      format('(%s)', coalesce(nullif(concat_ws(
-        ' or ',
+      postern_private.any_of(variadic array_prepend(
         case when action <> 'post-update' then postern_private.allows_sql(table_id, action) end,
-        string_agg(condition, ' or ') filter (where p.is_permissive)
-      ), ''), 'false')),
+        array_agg(condition) filter (where p.is_permissive)
+      )),
       case when action <> 'post-update' then postern_private.denies_sql(table_id, action) end,
       string_agg(condition, ' and ') filter (where not p.is_permissive)
     )
@@ -95,13 +94,12 @@ begin
     case when postern_private.guest_allows_sql(protected.table_id, action) is not null then
       postern_private.scope_sql(protected, 'list')
     end,
-    format('(%s)', concat_ws(
-      ' or ',
+    postern_private.any_of(
       postern_private.granted_sql(protected.table_id, 'list', role_bound),
       case when postern_private.splits_read(protected.table_id) then
         postern_private.granted_sql(protected.table_id, 'detail', role_bound)
       end
-    ))
+    )
   );
 end $$;
 

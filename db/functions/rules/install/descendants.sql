@@ -86,6 +86,9 @@ begin
       execute function postern_private.require_guarded_children()',
       table_id
     );
+    perform postern_private.comment_on(
+      'trigger postern_rule_children on ' || table_id, 'Refuses a write while an inheritance child lacks the rules'' triggers.'
+    );
   end if;
 end $$;
 

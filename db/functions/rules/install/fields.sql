@@ -70,7 +70,8 @@ declare
 begin
   for field in
     select r.column_name as name,
-      'field_' || array_position(postern_private.column_names(protected.table_id), r.column_name) as check_name,
+      'field_' || r.column_name as check_name,
+      postern_private.rule_lines(protected.table_id, '{allow,deny,force}', '{list,create,update}', r.column_name) as comment,
       format('You may not change the field %s of %s.', r.column_name, protected.table_id) as message,
       jsonb_build_object(r.column_name, 'may not be changed') as details
     from postern_private.rules r
@@ -78,10 +79,16 @@ begin
       'update' = any (r.actions) or r.effect = 'force'
     )
     group by r.column_name
+    order by r.column_name
   loop
     if postern_private.is_generated(protected.table_id, field.name) then
       perform postern_private.create_result_check(
-        protected, field.check_name, postern_private.generated_field_sql(protected, field.name), field.message, field.details
+        protected,
+        field.check_name,
+        postern_private.generated_field_sql(protected, field.name),
+        field.comment,
+        field.message,
+        field.details
       );
       continue;
     end if;
@@ -92,6 +99,7 @@ begin
       format('before update of %I', field.name),
       false,
       postern_private.written_field_sql(protected, field.name, format('new.%I', field.name)),
+      field.comment,
       field.message,
       field.details
     );

@@ -90,9 +90,7 @@ create or replace function postern_private.drop_unused_objects() returns void
 language plpgsql as $$
 declare
   unused text;
-  compiled_sql text := (
-    select coalesce(string_agg(r.sql, ' '), '') from postern_private.rules r where r.sql ~ 'postern_rules'
-  );
+  read_by_rules oid[] := array(select v.view_id from postern_private.views_of_rules() v);
 begin
   select string_agg(p.oid::regprocedure::text, ', ') into unused
   from pg_proc p
@@ -107,7 +105,7 @@ begin
     select string_agg(c.oid::regclass::text, ', ') into unused
     from pg_class c
     where c.relnamespace = 'postern_rules'::regnamespace
-      and strpos(compiled_sql, right(c.relname, 12)) = 0
+      and c.oid <> all (read_by_rules)
       and not exists (
         select from pg_depend d
         left join pg_rewrite w on d.classid = 'pg_rewrite'::regclass and w.oid = d.objid
@@ -192,6 +190,7 @@ begin
   perform postern_private.forget_dropped_tables();
   perform postern_private.audit_children();
   compiled := postern_private.compile_stale_tables(may_keep);
+  perform postern_private.comment_on_views();
   delegations := array(select d from postern_private.outdated_delegations(compiled) d);
 
   select coalesce(array_agg(t.table_id), '{}'), array_agg(part), array_agg(digest)

@@ -93,6 +93,8 @@ end $$;
 -- A row that is being written counts as looked up, so that it can be returned.
 create or replace function postern_private.install_lookup(table_id regclass) returns void
 language plpgsql as $$
+declare
+  comment constant text := 'While it is being written, a row counts as looked up, so that the rules for detail apply.';
 begin
   if not postern_private.splits_read(table_id) then
     return;
@@ -102,11 +104,12 @@ begin
     'perform set_config(''postern.written'', jsonb_build_object(%L, jsonb_build_object(%s))::text, true)',
     postern_private.lookup_name(table_id),
     (select string_agg(format('%1$L, new.%1$I', name), ', ') from unnest(postern_private.primary_key(table_id)) as name)
-  ));
+  ), comment);
   execute format(
     'create trigger postern_rule_forget after insert or update on %s execute function postern_private.forget_written_key()',
     table_id
   );
+  perform postern_private.comment_on('trigger postern_rule_forget on ' || table_id, comment);
 end $$;
 
 -- What the GraphQL schema must know of each protected table.

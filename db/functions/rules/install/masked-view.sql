@@ -55,7 +55,9 @@ declare
   judged text[] := postern_private.judged_columns(protected, column_name);
   judges_hidden boolean := judged && postern_private.masked_columns(protected.table_id);
   alias text := case when judges_hidden then protected.alias else 'hidden_row' end;
-  source text := postern_private.owner_view(protected.table_id, alias, postern_private.qualified(alias, key || column_name || judged));
+  source text := postern_private.owner_view(
+    protected.table_id, alias, postern_private.qualified(alias, key || column_name || judged), 'unmasked'
+  );
   lookup text := format(
     -- A fetch by address costs a system call, so "is true" leaves the primary key's index as the way to the row.
     case cardinality(key)
@@ -69,6 +71,14 @@ declare
     array_to_string(postern_private.qualified('visible_key', key[2:]), ', ')
   );
 begin
+  -- Columns whose rules read each other share a view.
+  perform postern_private.comment_on(
+    'view ' || source,
+    'Hidden values, from which the masked view shows those that these rules let pass:',
+    string_agg(postern_private.rule_lines(protected.table_id, '{allow,deny}', '{list}', name), E'\n')
+  )
+  from unnest(postern_private.column_names(source::regclass)) as name;
+
   if judges_hidden then
     return format('(%s and %s) as %I', lookup, condition, column_name);
   end if;
@@ -134,7 +144,7 @@ begin
     stand_ins := stand_ins || format('$%s as %I', array_position(types, field.base_type), field.name);
   end loop;
 
-  function_name := postern_private.compiled_name(table_id, concat('open columns', definitions, stand_ins));
+  function_name := postern_private.claim_function_name(table_id, 'open_columns');
   execute format(
     'create or replace function %s(%s) returns setof record language sql stable parallel safe as %L',
     function_name,
@@ -145,7 +155,11 @@ begin
     )
   );
   -- It runs with the rights of whoever may read the view.
-  execute format('grant execute on function %s to public', function_name);
+  execute format('grant execute on function %s(%s) to public', function_name, array_to_string(types, ', '));
+  perform postern_private.comment_on(
+    format('function %s(%s)', function_name, array_to_string(types, ', ')),
+    format('The columns of %s that no field rule hides, for its masked view.', table_id)
+  );
 
   return format(
     '%s(%s) as %I (%s)',

@@ -5,10 +5,11 @@ returns text
 language plpgsql stable as $$
 begin
   return (
-    select '(' || string_agg(r.sql, ' or ' order by r.id) || ')'
+    select postern_private.joined_conditions(array_agg(r.sql order by r.id), 'or')
     from postern_private.rules r
     where r.table_id = allows_sql.table_id and r.column_name is not distinct from allows_sql.column_name
       and r.effect = 'allow' and action = any (r.actions)
+    having count(r.sql) > 0
   );
 end $$;
 
@@ -17,10 +18,11 @@ returns text
 language plpgsql stable as $$
 begin
   return (
-    select '(' || string_agg(r.sql, ' and ' order by r.id) || ')'
+    select postern_private.joined_conditions(array_agg(r.sql order by r.id), 'and')
     from postern_private.rules r
     where r.table_id = denies_sql.table_id and r.column_name is not distinct from denies_sql.column_name
       and r.effect = 'deny' and action = any (r.actions)
+    having count(r.sql) > 0
   );
 end $$;
 
@@ -117,41 +119,32 @@ language sql stable as $$
   );
 $$;
 
--- The rows that a select sees: those that may be listed, and the one that is being looked up.
-create or replace function postern_private.select_sql(table_id regclass) returns text
-language sql stable as $$
-  select case
-    when postern_private.splits_read(table_id) then format(
-      '(%s or (%s and %s))',
-      postern_private.rules_sql(table_id, 'list'),
-      postern_private.looked_up_sql(table_id),
-      postern_private.rules_sql(table_id, 'detail')
-    )
-    else postern_private.rules_sql(table_id, 'list')
-  end;
-$$;
-
 create or replace function postern_private.is_compiled_policy(name name) returns boolean
 language sql immutable as $$
   -- Every update and delete asks this of each policy, and a regular expression costs several times as much.
   select name = 'postern_forced' or name::text ^@ any ('{postern_allow_,postern_deny_,postern_scope,postern_where_readable_}');
 $$;
 
+-- An update's result is judged like its row, unless it has a condition of its own.
 create or replace function postern_private.create_policy(
   table_id regclass,
   name text,
   kind text,
   command text,
   row_sql text,
-  result_sql text default null
+  result_sql text default null,
+  comment text[] default '{}'
 ) returns void
 language plpgsql as $$
+declare
+  policy text := format('policy %I on %s', 'postern_' || name, table_id);
 begin
   execute concat(
-    format('create policy %I on %s as %s for %s to postern_app', 'postern_' || name, table_id, kind, command),
+    format('create %s as %s for %s to postern_app', policy, kind, command),
     case command when 'insert' then ' with check (' else ' using (' end || row_sql || ')',
-    ' with check (' || result_sql || ')'
+    ' with check (' || nullif(result_sql, row_sql) || ')'
   );
+  perform postern_private.comment_on(policy, variadic comment);
 end $$;
 
 create or replace function postern_private.drop_policies(table_id regclass) returns void
@@ -164,87 +157,186 @@ begin
   end loop;
 end $$;
 
-create or replace function postern_private.install_action(protected postern_private.protected_tables, action text)
-returns void
+create or replace function postern_private.command_of(action text) returns text
+language sql immutable
+return case action when 'list' then 'select' when 'create' then 'insert' else action end;
+
+create or replace function postern_private.install_scope(protected postern_private.protected_tables) returns void
 language plpgsql as $$
 declare
   table_id regclass := protected.table_id;
-  label text := replace(action, 'list', 'read');
-  command text := case action when 'list' then 'select' when 'create' then 'insert' else action end;
-  allows text := postern_private.allows_sql(table_id, action);
-  has_post_update boolean := postern_private.allows_sql(table_id, 'post-update') is not null;
-  rule postern_private.rules;
+  action text;
 begin
-  if postern_private.has_scope_per_action(protected) then
-    perform postern_private.create_policy(
-      table_id,
-      'scope_' || label,
-      'restrictive',
-      command,
-      postern_private.scope_sql(protected, action),
-      case action when 'update' then postern_private.scope_sql(protected, action, is_result => true) end
-    );
-  end if;
-
-  -- A deny on update judges the row as it was, so it has nothing to say of the result. A restrictive node does.
-  for rule in
-    select * from postern_private.rules r
-    where r.table_id = protected.table_id and r.column_name is null and r.effect = 'deny'
-      and r.actions @> case action when 'list' then '{list,detail}' else array[action] end
+  foreach action in array
+    case when postern_private.has_scope_per_action(protected) then '{list,create,update,delete}' else '{all}'::text[] end
   loop
     perform postern_private.create_policy(
       table_id,
-      format('deny_%s_%s', label, regexp_replace(rule.name, format('^deny_%s_(?=[0-9a-f]{8}$)', label), '')),
+      concat('scope', '_' || replace(nullif(action, 'all'), 'list', 'read')),
       'restrictive',
-      command,
-      rule.sql,
-      case when action = 'update' and (has_post_update or postern_private.effect_label(rule) = 'deny') then 'true' end
+      postern_private.command_of(action),
+      postern_private.scope_sql(protected, action),
+      case action when 'update' then postern_private.scope_sql(protected, action, is_result => true) end,
+      array[
+        case
+          when protected.tenant_column is null then 'From postern.protect: the caller is signed in, or anonymous access is on.'
+          when protected.has_global_rows and action = 'list' then
+            'From postern.protect: the row belongs to the caller''s organization, or is global.'
+          else 'From postern.protect: the row belongs to the caller''s organization.'
+        end,
+        case when postern_private.guest_allows_sql(table_id, action) is not null then
+          'A guest reaches only the row of their share link, by the rules that call sharedWithMe().'
+        end
+      ]
     );
   end loop;
+end $$;
 
-  if action = 'list' and postern_private.splits_read(table_id) then
-    perform postern_private.create_policy(
-      table_id, 'allow_read', 'permissive', command, postern_private.select_sql(table_id)
-    );
+-- Restrictive, so that no hand-written policy can overrule one.
+create or replace function postern_private.install_denies(table_id regclass) returns void
+language plpgsql as $$
+declare
+  has_post_update boolean := postern_private.allows_sql(table_id, 'post-update') is not null;
+begin
+  -- A deny on update judges the row as it was, so it has nothing to say of the result. A restrictive node does.
+  perform postern_private.create_policy(
+    r.table_id,
+    format('deny_%s_%s', label, regexp_replace(r.name, format('^deny_%s_(?=[0-9a-f]{8}$)', label), '')),
+    'restrictive',
+    postern_private.command_of(action),
+    r.sql,
+    case when action = 'update' and (has_post_update or postern_private.effect_label(r) = 'deny') then 'true' end,
+    array[postern_private.rule_line(r)]
+  )
+  from postern_private.rules r, unnest('{list,create,update,delete}'::text[]) as action, replace(action, 'list', 'read') as label
+  where r.table_id = install_denies.table_id and r.column_name is null and r.effect = 'deny'
+    and r.actions @> case action when 'list' then '{list,detail}' else array[action] end;
 
-    -- Said again, or a hand-written policy could show what these denies hide.
-    if postern_private.denies_sql(table_id, 'list') is not null then
-      perform postern_private.create_policy(table_id, 'deny_list', 'restrictive', command, format(
-        '(%s or %s)',
-        postern_private.denies_sql(table_id, 'list'),
-        postern_private.all_of(postern_private.looked_up_sql(table_id), postern_private.denies_sql(table_id, 'detail'))
-      ));
-    end if;
-  elsif allows is not null then
-    -- The planner discards "true or ...". It is there so that DROP ... CASCADE cannot take a deny and leave the allows.
+  if postern_private.splits_read(table_id) and postern_private.denies_sql(table_id, 'list') is not null then
     perform postern_private.create_policy(
       table_id,
-      'allow_' || label,
-      'permissive',
-      command,
-      postern_private.all_of(allows, '(true or ' || postern_private.denies_sql(table_id, action) || ')'),
-      case when action <> 'update' then null when has_post_update then 'true' else allows end
+      'deny_list',
+      'restrictive',
+      'select',
+      postern_private.any_of(
+        postern_private.denies_sql(table_id, 'list'),
+        postern_private.all_of(postern_private.looked_up_sql(table_id), postern_private.denies_sql(table_id, 'detail'))
+      ),
+      comment => array[
+        'No deny on list applies, or the row is being looked up and no deny on detail does.',
+        postern_private.rule_lines(table_id, '{deny}', '{list,detail}')
+      ]
     );
   end if;
+end $$;
+
+-- The planner folds this away. Postgres still records that the policy which calls it depends on the argument.
+create or replace function postern_private.dropped_with(anyelement) returns boolean
+language sql immutable parallel safe as 'select true';
+
+comment on function postern_private.dropped_with is
+  'Always true. It names what a deny uses, so that DROP ... CASCADE cannot take the deny and leave the allows.';
+
+-- Names the columns, views, functions and types that the installed denies on an action use. Null when there are none.
+-- Nothing may be changed that cannot be read, so the denies on reading count for an update and a delete too.
+create or replace function postern_private.dropped_with_sql(table_id regclass, action text) returns text
+language plpgsql stable as $$
+declare
+  commands "char"[] := '{"list": "{r}", "create": "{a}", "update": "{r,w}", "delete": "{r,d}", "all": "{r,a,w,d}"}'::jsonb ->> action;
+begin
+  return (
+    select format(
+      case count(distinct used) when 1 then 'postern_private.dropped_with(%s)' else 'postern_private.dropped_with(row(%s))' end,
+      string_agg(distinct used, ', ')
+    )
+    from pg_policy p
+    join pg_depend d on d.classid = 'pg_policy'::regclass and d.objid = p.oid and d.deptype = 'n'
+    left join pg_attribute a on d.refclassid = 'pg_class'::regclass and (a.attrelid, a.attnum) = (d.refobjid, d.refobjsubid),
+      pg_identify_object(d.refclassid, d.refobjid, 0) as object,
+      coalesce(
+        case when a.attrelid = table_id then quote_ident(a.attname) end,
+        format('%L::reg%s', d.refobjid, replace(substr(d.refclassid::regclass::text, 4), 'proc', 'procedure'))
+      ) as used
+    where p.polrelid = table_id and p.polname ^@ 'postern_deny_' and p.polcmd = any (commands)
+      and d.refclassid = any ('{pg_class,pg_proc,pg_type,pg_operator,pg_collation}'::regclass[])
+      and object.schema not in ('postern', 'postern_private')
+      and (d.refclassid, d.refobjid, d.refobjsubid) <> ('pg_class'::regclass, table_id, 0)
+    having count(*) > 0
+  );
+end $$;
+
+-- The allows for all four actions share one policy, unless reading or the result of an update has rules of its own kind.
+create or replace function postern_private.install_allows(table_id regclass) returns void
+language plpgsql as $$
+declare
+  splits_read boolean := postern_private.splits_read(table_id);
+  has_post_update boolean := postern_private.allows_sql(table_id, 'post-update') is not null;
+  allows record;
+begin
+  if splits_read then
+    perform postern_private.create_policy(
+      table_id,
+      'allow_read',
+      'permissive',
+      'select',
+      postern_private.any_of(
+        postern_private.rules_sql(table_id, 'list'),
+        postern_private.all_of(postern_private.looked_up_sql(table_id), postern_private.rules_sql(table_id, 'detail'))
+      ),
+      comment => array[
+        'The rules for list let the row pass, or it is being looked up and those for detail do.',
+        postern_private.rule_lines(table_id, '{allow,deny}', '{list,detail}')
+      ]
+    );
+  end if;
+
+  for allows in
+    select action,
+      postern_private.joined_conditions(array_agg(r.sql order by r.id), 'or') as sql,
+      array_agg(postern_private.rule_line(r) order by r.id) as lines
+    from postern_private.rules r,
+      unnest(case
+        when r.actions @> '{list,create,update,delete}' and not (splits_read or has_post_update) then '{all}'
+        else r.actions
+      end) as action
+    where r.table_id = install_allows.table_id and r.column_name is null and r.effect = 'allow'
+      and (action in ('all', 'create', 'update', 'delete') or (action = 'list' and not splits_read))
+    group by action
+  loop
+    perform postern_private.create_policy(
+      table_id,
+      'allow_' || replace(allows.action, 'list', 'read'),
+      'permissive',
+      postern_private.command_of(allows.action),
+      postern_private.all_of(allows.sql, postern_private.dropped_with_sql(table_id, allows.action)),
+      case when allows.action = 'update' and has_post_update then 'true' end,
+      allows.lines || case when allows.action = 'update' and has_post_update then
+        'The trigger postern_rule_post_update judges the result.'::text
+      end
+    );
+  end loop;
 end $$;
 
 create or replace function postern_private.install_policies(protected postern_private.protected_tables) returns void
 language plpgsql as $$
 begin
   perform postern_private.drop_policies(protected.table_id);
-
-  if not postern_private.has_scope_per_action(protected) then
-    perform postern_private.create_policy(
-      protected.table_id, 'scope', 'restrictive', 'all', postern_private.scope_sql(protected, 'all')
-    );
-  end if;
-
-  perform postern_private.install_action(protected, action) from unnest('{list,create,update,delete}'::text[]) as action;
+  perform postern_private.install_scope(protected);
+  perform postern_private.install_denies(protected.table_id);
+  perform postern_private.install_allows(protected.table_id);
 
   -- Restrictive, so that it also binds an insert that a hand-written policy allows.
-  perform postern_private.create_policy(protected.table_id, 'forced', 'restrictive', 'insert', forced)
-  from postern_private.forced_sql(protected.table_id) as forced
-  where forced is not null;
+  perform postern_private.create_policy(
+    protected.table_id,
+    'forced',
+    'restrictive',
+    'insert',
+    string_agg(format('%I is not distinct from (select %s)', r.column_name, r.sql), ' and ' order by r.id),
+    comment => array_agg(postern_private.rule_line(r) order by r.id)
+  )
+  from postern_private.rules r
+  where r.table_id = protected.table_id and r.effect = 'force'
+  having count(*) > 0;
 
   perform postern_private.install_where_readable(protected);
 end $$;

@@ -42,6 +42,10 @@ begin
   return coalesce(left(md5(printed), 16), '');
 end $$;
 
+create or replace function postern_private.has_handwritten_policies(table_id regclass, role_name name) returns boolean
+language sql stable
+return postern_private.handwritten_digest(table_id, role_name) <> '';
+
 -- What the owner cannot judge in the caller's place is left to Postgres. So is a login with a select policy of its own.
 create or replace function postern_private.is_readable(candidate anyelement, action text, role_name name) returns boolean
 language plpgsql stable security definer set search_path = pg_catalog, pg_temp as $$
@@ -108,24 +112,35 @@ language sql stable as $$
     );
 $$;
 
+-- That the hand-written policies are no longer those that were copied.
+create or replace function postern_private.copy_is_outdated_sql(table_id regclass) returns text
+language sql stable as $$
+  select format(
+    case digest
+      when '' then 'postern_private.has_handwritten_policies(%L, current_user)'
+      else 'postern_private.handwritten_digest(%L, current_user) <> %L'
+    end,
+    table_id,
+    digest
+  )
+  from postern_private.handwritten_digest(table_id, 'postern_app') as digest;
+$$;
+
 create or replace function postern_private.where_readable_sql(
   protected postern_private.protected_tables, action text, is_result boolean
 ) returns text
-language sql stable as $$
-  select format(
-    case
-      when postern_private.implies_reading(protected.table_id, action, is_result) then '%1$s or %2$s'
-      else 'case when %1$s then %3$s else %2$s end'
-    end,
-    format(
-      '(select postern_private.handwritten_digest(%L, current_user) = %L)',
-      protected.table_id,
-      postern_private.handwritten_digest(protected.table_id, 'postern_app')
-    ),
-    format('postern_private.is_readable(%I.*, %L, current_user)', protected.alias, action),
-    postern_private.readable_sql(protected, action, 'copied')
+language plpgsql stable as $$
+declare
+  is_outdated text := format('(select %s)', postern_private.copy_is_outdated_sql(protected.table_id));
+  is_readable text := format('postern_private.is_readable(%I.*, %L, current_user)', protected.alias, action);
+begin
+  if postern_private.implies_reading(protected.table_id, action, is_result) then
+    return format('not %s or %s', is_outdated, is_readable);
+  end if;
+  return format(
+    'case when %s then %s else %s end', is_outdated, is_readable, postern_private.readable_sql(protected, action, 'copied')
   );
-$$;
+end $$;
 
 -- Postgres checks restrictive policies in the order of their names, and these come last.
 create or replace function postern_private.install_where_readable(protected postern_private.protected_tables) returns void
@@ -137,7 +152,12 @@ begin
     'restrictive',
     action,
     postern_private.where_readable_sql(protected, action, false),
-    case action when 'update' then postern_private.where_readable_sql(protected, action, true) end
+    case action when 'update' then postern_private.where_readable_sql(protected, action, true) end,
+    array[
+      'Only a row that the caller may read can be changed, even by a statement that reads no column.',
+      'is_readable is asked only if hand-written policies have changed since the rules were compiled.',
+      postern_private.rule_lines(protected.table_id, '{allow,deny}', '{list,detail}')
+    ]
   )
   from unnest('{update,delete}'::text[]) as action;
 end $$;
@@ -149,7 +169,10 @@ language sql stable as $$
     where p.polrelid = table_id and p.polname ^@ 'postern_where_readable_'
       and strpos(
         pg_get_expr(p.polqual, p.polrelid),
-        format('CURRENT_USER) = %L', postern_private.handwritten_digest(table_id, 'postern_app'))
+        coalesce(
+          'CURRENT_USER) <> ' || quote_literal(nullif(postern_private.handwritten_digest(table_id, 'postern_app'), '')),
+          'has_handwritten_policies'
+        )
       ) = 0
   );
 $$;

@@ -102,28 +102,32 @@ create or replace function postern_private.install_references(table_id regclass)
 language plpgsql as $$
 declare
   key postern_private.staying_keys;
-  body text;
   function_name text;
-  number integer := 0;
+  trigger_name text;
 begin
   for key in select * from postern_private.checked_keys(table_id) loop
-    body := postern_private.reference_check_body(key);
-    function_name := postern_private.compiled_name(table_id, body);
-    number := number + 1;
+    function_name := postern_private.claim_function_name(
+      table_id, array_to_string('reference'::text || postern_private.column_names(table_id, key.conkey), '_')
+    );
+    trigger_name := postern_private.new_trigger_name(table_id, 'Postern_rule_reference_', key.name);
 
     execute format(
-      'create or replace function %1$s() returns trigger language plpgsql security definer
+      'create function %1$s() returns trigger language plpgsql security definer
       set search_path = pg_catalog, pg_temp as %2$L;
       revoke all on function %1$s from public;
       create %3$s trigger %4$I after insert or update on %5$s %6$s
       for each row when (row_security_active(%5$L::regclass)) execute function %1$s()',
       function_name,
-      body,
+      postern_private.reference_check_body(key),
       case when key.condeferrable then 'constraint' end,
-      'Postern_rule_reference_' || number,
+      trigger_name,
       table_id,
       case when key.condeferred then 'deferrable initially deferred' when key.condeferrable then 'deferrable' end
     );
+    perform postern_private.comment_on(
+      object, format('Keeps the foreign key %s from pointing into another tenant. postern.cross_tenants lifts this.', key.name)
+    )
+    from unnest(array[format('function %s()', function_name), format('trigger %I on %s', trigger_name, table_id)]) as object;
   end loop;
 end $$;
 

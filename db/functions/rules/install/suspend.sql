@@ -18,6 +18,7 @@ language sql stable as $$
     union
     select 'pg_class'::regclass, w.ev_class, w.tableoid, w.oid from pg_rewrite w
   ),
+  rule_views as materialized (select (v.rule).table_id, v.view_id from postern_private.views_of_rules() v),
   objects (table_id, class_id, object_id) as (
     select t.table_id, root.*
     from postern_private.protected_tables t,
@@ -31,9 +32,7 @@ language sql stable as $$
       select 'pg_class'::regclass, v from postern_private.masked_views(t.table_id) v
       union all
       -- A rule on sharing is in no policy.
-      select 'pg_class'::regclass, to_regclass(view_name[1])
-      from postern_private.rules r, regexp_matches(r.sql, 'postern_rules\.(?:(?:"[^"]*")+|\w+)', 'g') as view_name
-      where r.table_id = t.table_id
+      select 'pg_class'::regclass, v.view_id from rule_views v where v.table_id = t.table_id
     ) as root
     union
     select o.table_id, u.used_class_id, u.used_id
@@ -66,7 +65,9 @@ begin
     update postern_private.protected_tables t set is_stale = true, source_digest = null where t.table_id = any (tables) returning *
   loop
     perform postern_private.drop_policies(protected.table_id);
-    perform postern_private.create_policy(protected.table_id, 'scope', 'restrictive', 'all', 'false');
+    perform postern_private.create_policy(
+      protected.table_id, 'scope', 'restrictive', 'all', 'false', comment => '{The rules are suspended until postern.refresh_rules().}'
+    );
     perform postern_private.drop_triggers(protected);
 
     -- One that the app has built on stays, or no other table could be altered either. It shows no rows meanwhile.

@@ -4,6 +4,15 @@ create or replace function postern_private.is_compiled_trigger(name name) return
 language sql immutable
 return lower(ltrim(name, '~')) ^@ 'postern_rule_';
 
+create or replace function postern_private.new_trigger_name(table_id regclass, prefix text, name text) returns text
+language plpgsql stable as $$
+begin
+  return postern_private.free_name(
+    prefix || postern_private.fitted_name(name, 58 - octet_length(prefix)),
+    array(select t.tgname::text from pg_trigger t where t.tgrelid = table_id)
+  );
+end $$;
+
 -- A row trigger, on the table and on all below it. Triggers bind those whom the policies bind, and so not the owner.
 -- They fire in the order of their names, so one whose name starts with last_ gets a tilde, to come after the app's own.
 create or replace function postern_private.create_trigger(
@@ -12,34 +21,40 @@ create or replace function postern_private.create_trigger(
   event text,
   condition text,
   body text,
+  comment text,
   function_name text default null
 ) returns void
 language plpgsql as $$
 declare
   target regclass;
+  trigger_name text;
 begin
-  function_name := coalesce(function_name, postern_private.compiled_name(table_id, body));
+  function_name := coalesce(function_name, postern_private.claim_function_name(table_id, name));
   execute format(
-    'create or replace function %s() returns trigger language plpgsql security definer set search_path = pg_catalog, pg_temp as %L',
+    'create function %s() returns trigger language plpgsql security definer set search_path = pg_catalog, pg_temp as %L',
     function_name,
     format('begin %s; return new; end', body)
   );
   execute format('revoke all on function %s() from public', function_name);
+  perform postern_private.comment_on(format('function %s()', function_name), comment);
 
   -- A child may have rules of its own, and several parents.
   for target in select table_id union all select postern_private.inheritance_children(table_id) loop
+    trigger_name := case
+      when target <> table_id then
+        postern_private.new_trigger_name(target, 'postern_parent_', postern_private.wanted_name(table_id, name))
+      when name ^@ 'last_' then postern_private.new_trigger_name(target, '~postern_rule_', name)
+      else postern_private.new_trigger_name(target, 'postern_rule_', name)
+    end;
     execute format(
       'create trigger %I %s on %s for each row when %s execute function %s()',
-      case
-        when target <> table_id then format('postern_parent_%s_', table_id::oid)
-        when name ^@ 'last_' then '~postern_rule_'
-        else 'postern_rule_'
-      end || name,
+      trigger_name,
       event,
       target,
       postern_private.all_of(format('row_security_active(%L::regclass)', table_id), condition),
       function_name
     );
+    perform postern_private.comment_on(format('trigger %I on %s', trigger_name, target), comment);
   end loop;
 end $$;
 
@@ -68,12 +83,13 @@ create or replace function postern_private.create_check(
   event text,
   judges_result boolean,
   condition text,
+  comment text,
   message text,
   fields jsonb default null
 ) returns void
 language plpgsql as $$
 declare
-  function_name text := postern_private.compiled_name(protected.table_id, concat(name, condition));
+  function_name text := postern_private.claim_function_name(protected.table_id, name);
   body text := format(
     '%sif not %s(%s) then perform postern_private.fail(''forbidden'', %L, %L); end if',
     postern_private.fill_generated_sql(protected.table_id, event, condition),
@@ -84,34 +100,28 @@ declare
   );
 begin
   execute format(
-    'create or replace function %1$s(%2$I %3$s, %4$s %3$s) returns boolean language sql stable return %5$s is true',
+    'create function %1$s(%2$I %3$s, %4$s %3$s) returns boolean language sql stable return %5$s is true',
     function_name, protected.alias, protected.table_id, case when judges_result then 'old' else 'new' end, condition
   );
   execute format('revoke all on function %1$s(%2$s, %2$s) from public', function_name, protected.table_id);
+  perform postern_private.comment_on(format('function %1$s(%2$s, %2$s)', function_name, protected.table_id), comment);
 
-  perform postern_private.create_trigger(protected.table_id, name, event, null, body, function_name);
+  perform postern_private.create_trigger(protected.table_id, name, event, null, body, comment, function_name);
 end $$;
 
 -- Judges the row as it is stored in the end, with its generated columns and whatever the app's triggers made of it.
 create or replace function postern_private.create_result_check(
-  protected postern_private.protected_tables, name text, condition text, message text, fields jsonb default null
+  protected postern_private.protected_tables, name text, condition text, comment text, message text, fields jsonb default null
 ) returns void
 language plpgsql as $$
 begin
-  perform postern_private.create_check(protected, name, 'after update', true, condition, message, fields);
+  perform postern_private.create_check(protected, name, 'after update', true, condition, comment, message, fields);
 
   -- A row that moves to another partition fires no after-update trigger, and under MERGE is in no transition table of one.
   if postern_private.is_partitioned(protected.table_id) then
-    perform postern_private.create_check(protected, 'last_' || name, 'before update', true, condition, message, fields);
+    perform postern_private.create_check(protected, 'last_' || name, 'before update', true, condition, comment, message, fields);
   end if;
 end $$;
-
-create or replace function postern_private.forced_sql(table_id regclass) returns text
-language sql stable as $$
-  select string_agg(format('%I is not distinct from (select %s)', r.column_name, r.sql), ' and ')
-  from postern_private.rules r
-  where r.table_id = forced_sql.table_id and r.effect = 'force';
-$$;
 
 create or replace function postern_private.column_default(table_id regclass, column_name text) returns text
 language sql stable as $$
@@ -182,22 +192,24 @@ end $$;
 
 -- The column default tells clients that the column is optional. The trigger also covers an explicit null.
 create or replace function postern_private.install_default(
-  table_id regclass, column_name text, sql text, is_forced boolean
+  table_id regclass, column_name text, sql text, is_forced boolean, comment text
 )
 returns void
 language plpgsql as $$
 declare
   displaced text := postern_private.column_default(table_id, column_name);
-  function_name text := postern_private.compiled_name(table_id, concat('default ', column_name, sql));
+  function_name text;
 begin
   -- A column's default cannot hold a subquery, as one that reads the caller's adopted row does.
   if sql ~ '\(select ' then
+    function_name := postern_private.claim_function_name(table_id, 'value_for_' || column_name);
     execute format(
-      'create or replace function %1$s() returns %2$s language sql stable return %3$s;
+      'create function %1$s() returns %2$s language sql stable return %3$s;
       revoke all on function %1$s from public; grant execute on function %1$s to postern_app',
       function_name, format_type(postern_private.base_type(postern_private.column_type(table_id, column_name)), -1), sql
     );
     sql := function_name || '()';
+    perform postern_private.comment_on('function ' || sql, comment);
   end if;
 
   execute format(
@@ -216,7 +228,7 @@ begin
 
   perform postern_private.create_trigger(
     table_id,
-    'default_' || array_position(postern_private.column_names(table_id), column_name),
+    'default_' || column_name,
     'before insert',
     case when not is_forced then format('new.%I is null', column_name) end,
     format(
@@ -227,7 +239,8 @@ begin
       end,
       column_name,
       sql
-    )
+    ),
+    comment
   );
 end $$;
 
@@ -250,11 +263,12 @@ begin
       table_id,
       protected.tenant_column,
       postern_private.own_id_sql('organizations', postern_private.column_type(table_id, protected.tenant_column)),
-      false
+      false,
+      'From postern.protect: a new row goes into the caller''s organization.'
     );
   end if;
 
-  perform postern_private.install_default(r.table_id, r.column_name, r.sql, r.effect = 'force')
+  perform postern_private.install_default(r.table_id, r.column_name, r.sql, r.effect = 'force', postern_private.rule_line(r))
   from postern_private.rules r
   where r.table_id = protected.table_id and r.effect in ('default', 'force')
     and r.column_name is distinct from protected.tenant_column;
@@ -267,7 +281,8 @@ begin
       'before insert or update or delete',
       null,
       'perform postern_private.note_move(tg_op, case when tg_op <> ''INSERT'' then concat(tg_relid, old.ctid) end); '
-      'if tg_op = ''DELETE'' then return old; end if'
+      'if tg_op = ''DELETE'' then return old; end if',
+      'Keeps the defaults from filling a row that only moves to another partition.'
     );
   end if;
 
@@ -276,6 +291,7 @@ begin
       protected,
       'post_update',
       postern_private.all_of(variadic post_update),
+      postern_private.rule_lines(table_id, '{allow,deny}', '{post-update}'),
       format('The result of this update breaks a post-update rule of %s.', table_id)
     );
   end if;
