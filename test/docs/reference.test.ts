@@ -1,13 +1,16 @@
 import { readdirSync, readFileSync } from "node:fs";
-import { basename, relative, resolve } from "node:path";
+import { basename, join, relative, resolve } from "node:path";
 import express from "express";
 import { buildClientSchema, getIntrospectionQuery, lexicographicSortSchema, printSchema } from "postgraphile/graphql";
-import { expect, onTestFinished, test, vi } from "vitest";
+import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { VARIABLES } from "../../server/core/config.ts";
 import { ORGANIZATION } from "../../server/rest/route.ts";
 import { loadRoutes } from "../../server/rest/routes/index.ts";
+import { outputOf } from "../support/children.ts";
 import { fileDatabase } from "../support/database.ts";
+import { codeBlocks } from "../support/manual.ts";
 import { testServer } from "../support/server.ts";
+import { postgresBin } from "../support/tools.ts";
 
 const db = await fileDatabase();
 const MARKER = "<!-- generated -->\n";
@@ -117,4 +120,45 @@ test("the committed GraphQL schema is the one that is served", async () => {
   const schema = printSchema(lexicographicSortSchema(buildClientSchema(introspection)));
 
   await expect(`${schema}\n`).toMatchFileSnapshot(resolve("docs/reference/schema.graphql"));
+});
+
+describe("the page on compiled policies", async () => {
+  const PAGE = "docs/reference/compiled-policies.md";
+  const [example, commentsQuery] = codeBlocks(PAGE).map(({ code }) => code);
+  const blog = await fileDatabase();
+  await blog.sql(example);
+
+  /** In the form of psql's \d, as not every machine that runs the tests has psql. */
+  const policies = await blog.column(`
+    select concat(
+      format('    POLICY "%s"', policyname), ' AS ' || nullif(permissive, 'PERMISSIVE'), ' FOR ' || nullif(cmd, 'ALL'),
+      E'\\n      TO ' || array_to_string(roles, ','),
+      E'\\n      USING (' || qual || ')',
+      E'\\n      WITH CHECK (' || with_check || ')'
+    )
+    from pg_policies
+    where schemaname = 'app'
+    order by policyname`);
+  const described = `Policies:\n${policies.join("\n")}\n`;
+
+  test("shows what its two rules compile to", async () => {
+    const comments = await blog.sql(commentsQuery);
+    const rows = comments.map(({ polname, obj_description }) => [
+      `\`${polname}\``,
+      obj_description.replaceAll("\n", "<br>"),
+    ]);
+
+    await expectGenerated(
+      PAGE,
+      `${table(["Policy", "Comment"], rows)}\n\`\\d app.posts\` prints:\n\n\`\`\`text\n${described}\`\`\`\n`,
+    );
+  });
+
+  test.skipIf(!postgresBin)("shows them as psql prints them", async () => {
+    const printed = await outputOf(join(postgresBin, "psql"), ["--no-psqlrc", "-c", "\\d app.posts", blog.urls.owner], {
+      env: { LC_ALL: "C" },
+    });
+
+    expect(printed).toContain(described);
+  });
 });
