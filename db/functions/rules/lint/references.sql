@@ -106,7 +106,8 @@ begin
   from postern_private.handwritten_policies p
   join pg_depend d on d.classid = 'pg_policy'::regclass and d.objid = p.oid
   join postern_private.staying_keys k on k.table_id::oid = d.refobjid and d.refobjsubid = any (k.conkey) and k.related_id = p.table_id
-  where p.polpermissive and k.table_id <> k.related_id and postern_private.tenant_distance(k.related_id) is null;
+  where p.polpermissive and k.table_id <> k.related_id
+    and case when postern_private.is_app_table(k.related_id) then postern_private.tenant_distance(k.related_id) is null end;
 end $$;
 
 -- Where a row has a tenant, its other keys are held to that, so one guarded key to an owner is enough.
@@ -132,7 +133,8 @@ with candidates as materialized (
   select k, k.table_id, k.name, k.related_id, false, 'any row', true
   from (select distinct * from postern_private.enrolling_keys()) e
   join postern_private.staying_keys k on k.table_id = e.table_id and postern_private.column_names(k.table_id, k.conkey) = e.columns
-  where postern_private.tenant_distance(k.related_id) is null and postern_private.is_app_table(k.related_id)
+  -- In this order, or the planner measures the distance of each of Postern's own keys.
+  where case when postern_private.is_app_table(k.related_id) then postern_private.tenant_distance(k.related_id) is null end
 ),
 open as (
   select c.table_id, action, min(c.name) as name, min(format('%s of %s', c.target, c.related_id)) as related,
