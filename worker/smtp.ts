@@ -1,18 +1,21 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { createTransport, type Transporter } from "nodemailer";
+import type { Transporter } from "nodemailer";
 import type { Deliver } from "./options.ts";
 
 const SLOTS_PER_RECIPIENT = 2;
 const WAIT_FOR_SLOT_MS = 2000;
 
-function connect(smtpUrl: string): Transporter {
+async function connect(smtpUrl: string): Promise<Transporter> {
+  // Loaded here, since most commands send no mail.
+  const { createTransport } = await import("nodemailer");
   // The defaults wait for minutes, while the link runs out.
   return createTransport({ url: smtpUrl, connectionTimeout: 10_000, greetingTimeout: 15_000, socketTimeout: 30_000 });
 }
 
 /** Connects and logs in, and sends nothing. */
 export async function verifySmtp(smtpUrl: string): Promise<void> {
-  await connect(smtpUrl).verify();
+  const transport = await connect(smtpUrl);
+  await transport.verify();
 }
 
 /** A refusal of our login or of our sender says nothing about this mail, which should outlast the mistake. */
@@ -38,10 +41,10 @@ function fairly(deliver: Deliver): Deliver {
 }
 
 /** Without MAIL_FROM, mail comes from no-reply at the public host, under the brand's name. */
-export function smtpDelivery(smtpUrl: string, from: string | undefined, publicUrl: string): Deliver {
+export async function smtpDelivery(smtpUrl: string, from: string | undefined, publicUrl: string): Promise<Deliver> {
   const { hostname } = new URL(publicUrl);
   const address = `no-reply@${/[a-z]$/.test(hostname) ? hostname : "localhost"}`;
-  const transport = connect(smtpUrl);
+  const transport = await connect(smtpUrl);
   return fairly(async ({ to, senderName, subject, text, html }) => {
     const message = {
       from: from ?? { name: senderName, address },

@@ -1,10 +1,11 @@
 import { type Request, type Response, Router } from "express";
 import type { Caller } from "../console/view.ts";
+import { requireUuid } from "../core/uuid.ts";
 import { call } from "../database/call.ts";
 import type { PublicError } from "../http/catalogue.ts";
 import { impersonationOf, readCredential } from "../http/credentials.ts";
 import { ANY_ORGANIZATION, asCaller, type Work } from "../http/gate.ts";
-import { requiredText, requireUuid } from "../http/input.ts";
+import { requiredText } from "../http/input.ts";
 import { pathTo, seeOther } from "../http/redirects.ts";
 import { servicesOf } from "../http/visit.ts";
 import { errorNotice, hidden, invalidIf, sentValue, showFormAgain } from "../ui/forms.ts";

@@ -35,12 +35,18 @@ import { homeRoutes } from "./home.ts";
 import { recordImpersonatedRequest } from "./impersonation-trail.ts";
 import { sendError } from "./send-error.ts";
 
+export type MakeRoutes = (services: Services) => Promise<RequestHandler>;
+
 /** What Postern takes when it is mounted in another app. Every other request passes it untouched. */
 const OWN_PATHS =
   /^\/(auth|v1|graphql|graphiql|console|healthz|readyz|\.well-known\/(jwks\.json|openid-configuration))(\/|$)/i;
 
 /** All of Postern's routes. Standing alone, it also serves the home page and answers for unknown paths. */
-export async function createRouter(services: Services, standsAlone: boolean): Promise<RequestHandler> {
+export async function createRouter(
+  services: Services,
+  standsAlone: boolean,
+  makeGraphqlRoutes: MakeRoutes = graphqlRoutes,
+): Promise<RequestHandler> {
   const { config, database } = services;
   const operations = await loadRoutes(database.pool);
   const router = Router();
@@ -52,7 +58,7 @@ export async function createRouter(services: Services, standsAlone: boolean): Pr
   router.use(allowCorsOrigins(config), refuseForgedRequests(config), parseInput);
   router.use(admitOutsideTokens(services));
   router.use(recordImpersonatedRequest);
-  router.use(await graphqlRoutes(services));
+  router.use(await makeGraphqlRoutes(services));
   router.use(v1Routes(services, operations));
   router.use(magicLinkRoutes());
   router.use(methodRoutes(), passwordSignInRoutes(), passwordChangeRoutes(), accountRoutes(), verifyEmailRoutes());

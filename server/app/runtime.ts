@@ -13,7 +13,7 @@ import { requireMigrated } from "../migrate/engine.ts";
 import { reportLintErrors } from "../migrate/lint.ts";
 import { findAppDir, migrate } from "../migrate/migrate.ts";
 import { type Metrics, startMetrics } from "./metrics.ts";
-import { createRouter } from "./router.ts";
+import { createRouter, type MakeRoutes } from "./router.ts";
 
 /** Which of Postern's parts one process runs. */
 export interface Parts {
@@ -21,6 +21,8 @@ export interface Parts {
   migrate: boolean;
   serve: false | "alone" | "mounted";
   work: boolean;
+  /** Makes the GraphQL routes in place of `graphqlRoutes`, for a test that has them wait for a request. */
+  graphql?: MakeRoutes;
 }
 
 export interface Runtime {
@@ -60,7 +62,7 @@ async function work(
     url: config.url,
     appName: config.appName,
     dnsServers: config.dnsServers,
-    deliver: inbox?.deliver ?? smtpDelivery(config.smtpUrl as string, config.mailFrom, config.url),
+    deliver: inbox?.deliver ?? (await smtpDelivery(config.smtpUrl as string, config.mailFrom, config.url)),
     digestCode: keyring.digestCode,
     cipher: keyring,
   });
@@ -112,7 +114,7 @@ export async function startRuntime(
     const signer = await createSigner(pool, keyring, config);
     const languages = [...BUILT_IN_LANGUAGES, ...(await call<string[]>(pool, "postern_private.app_mail_languages"))];
     const services = { config, database, log, keyring, catalogue, signer, languages, inboxUrl };
-    const handler = await createRouter(services, parts.serve === "alone");
+    const handler = await createRouter(services, parts.serve === "alone", parts.graphql);
     return { ...running, handler: metrics?.timeRequests(handler) ?? handler };
   } catch (error) {
     await close();

@@ -1,9 +1,10 @@
 import { type Request, type Response, Router } from "express";
 import { DETOURS } from "../auth/error-page.ts";
 import { invalidField, PosternError } from "../core/errors.ts";
+import { requireUuid } from "../core/uuid.ts";
 import type { PublicError } from "../http/catalogue.ts";
 import { beginRefusal } from "../http/errors.ts";
-import { isFormPost, requiredText, requireUuid } from "../http/input.ts";
+import { isFormPost, requiredText } from "../http/input.ts";
 import { pathTo, seeOther } from "../http/redirects.ts";
 import type { Route } from "../rest/route.ts";
 import type { Content } from "../ui/html.ts";

@@ -1,6 +1,5 @@
 import express, { type Request, type RequestHandler } from "express";
 import { invalidField, PosternError } from "../core/errors.ts";
-import { isUuid } from "../core/uuid.ts";
 import { refuseLargeNumbers, refuseRounding } from "./numbers.ts";
 
 const MAX_BODY_BYTES = 1_000_000;
@@ -76,9 +75,4 @@ export function requiredText(request: Request, field: string): string {
   const value = optionalText(request, field);
   if (value === undefined) throw invalidField(field, "is required");
   return value;
-}
-
-export function requireUuid(text: string, what: string): string {
-  if (!isUuid(text.trim())) throw new PosternError("invalid_id", { message: `${what} must be a UUID.` });
-  return text.trim().toLowerCase();
 }

@@ -1,7 +1,8 @@
 import type { Request } from "express";
 import { type core, z } from "zod";
 import { PosternError } from "../core/errors.ts";
-import { fieldsOf, requireExactNumbers, requireUuid } from "../http/input.ts";
+import { requireUuid } from "../core/uuid.ts";
+import { fieldsOf, requireExactNumbers } from "../http/input.ts";
 import { isList, pathParameters, type Route, type Row, type Shape } from "./route.ts";
 
 const MAX_PAGE_SIZE = 200;

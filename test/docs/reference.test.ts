@@ -6,6 +6,7 @@ import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { VARIABLES } from "../../server/core/config.ts";
 import { ORGANIZATION } from "../../server/rest/route.ts";
 import { loadRoutes } from "../../server/rest/routes/index.ts";
+import { serve } from "../operations/parts.ts";
 import { outputOf } from "../support/children.ts";
 import { fileDatabase } from "../support/database.ts";
 import { codeBlocks } from "../support/manual.ts";
@@ -68,7 +69,7 @@ test("the /v1 page lists every route", async () => {
 test("the routes page lists what else the server answers", async () => {
   const registrations = vi.spyOn(express.Router.prototype, "route");
   onTestFinished(() => registrations.mockRestore());
-  await testServer(db);
+  await serve(db);
 
   const methodsByPath = new Map();
   for (const { value: route } of registrations.mock.results) {

@@ -25,6 +25,7 @@ export async function accessibilityFaults(page, name) {
   if (process.env.SCREENSHOTS)
     await page.screenshot({ path: join(process.env.SCREENSHOTS, `${name}.png`), fullPage: true });
   await page.evaluate(axe.source);
-  const { violations } = await page.evaluate("axe.run()");
+  // Every rule runs. Describing the nodes that pass, and sending them here, would take longer than that.
+  const violations = await page.evaluate(`axe.run({ resultTypes: ["violations"] }).then((all) => all.violations)`);
   return violations.map(({ id, nodes }) => `${name}: ${id} at ${nodes.map((node) => node.target).join(", ")}`);
 }

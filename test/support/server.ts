@@ -1,9 +1,26 @@
 import { afterAll, onTestFinished } from "vitest";
 import { startStandalone } from "../../server/app/standalone.ts";
+import { graphqlRoutes } from "../../server/graphql/routes.ts";
+import { findAppSchemas } from "../../server/graphql/schema.ts";
 import { cookieOf, httpClient } from "./http.ts";
 import { startSmtp } from "./smtp.ts";
 
 export const SECRET = "5e".repeat(32);
+
+/**
+ * Building the GraphQL schema is most of a server's start. Without an app it is Postern's own, the same in each test,
+ * so it waits for a request.
+ */
+async function graphql(services) {
+  const appSchemas = await findAppSchemas(services.database.pool, services.config.schemas);
+  if (appSchemas.length > 0) return graphqlRoutes(services);
+  let built = null;
+  return async (request, response, next) => {
+    if (!/^\/graphi?ql/i.test(request.path)) return next();
+    built ??= graphqlRoutes({ ...services, config: { ...services.config, schemas: [] } });
+    return (await built)(request, response, next);
+  };
+}
 
 /** The server and the worker, each on a login that holds only its own role, and a real SMTP server. */
 async function startServer(cleanUp, db, env = {}) {
@@ -16,7 +33,11 @@ async function startServer(cleanUp, db, env = {}) {
     for (const stop of stops.toReversed()) await stop();
   });
 
-  const server = await startStandalone({ ...shared, DATABASE_URL: db.urls.gateway }, { serve: "alone" }, logTo);
+  const server = await startStandalone(
+    { ...shared, DATABASE_URL: db.urls.gateway },
+    { serve: "alone", graphql },
+    logTo,
+  );
   stops.push(server.close);
   const workerEnv = { POSTERN_URL: server.config.url, ...shared, DATABASE_URL: db.urls.worker };
   stops.push((await startStandalone(workerEnv, { work: true }, logTo)).close);

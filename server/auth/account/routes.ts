@@ -1,8 +1,9 @@
 import { type Request, type RequestHandler, Router } from "express";
+import { requireUuid } from "../../core/uuid.ts";
 import { call } from "../../database/call.ts";
 import { wantsPage } from "../../http/errors.ts";
 import { asHolder } from "../../http/gate.ts";
-import { fieldsOf, optionalText, requiredText, requireUuid } from "../../http/input.ts";
+import { fieldsOf, optionalText, requiredText } from "../../http/input.ts";
 import { pathTo, readRedirect, seeOther } from "../../http/redirects.ts";
 import { showFormAgain } from "../../ui/forms.ts";
 import { accountPath, type Done, describeAccount, showAccount } from "./page.ts";

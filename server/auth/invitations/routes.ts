@@ -1,9 +1,10 @@
 import { type Request, type Response, Router } from "express";
 import { PosternError } from "../../core/errors.ts";
+import { requireUuid } from "../../core/uuid.ts";
 import { call } from "../../database/call.ts";
 import { wantsPage } from "../../http/errors.ts";
 import { asGateway, asHolder } from "../../http/gate.ts";
-import { optionalText, requiredText, requireUuid } from "../../http/input.ts";
+import { optionalText, requiredText } from "../../http/input.ts";
 import { pathTo, seeOther } from "../../http/redirects.ts";
 import { type Brand, setBrand } from "../../ui/brand.ts";
 import { type Invitation, showDeclined, showInvitationLink, showOwnInvitation } from "./page.ts";

@@ -1,9 +1,10 @@
 import { type Request, type RequestHandler, Router } from "express";
 import { invalidField, PosternError } from "../../core/errors.ts";
+import { requireUuid } from "../../core/uuid.ts";
 import { call } from "../../database/call.ts";
 import { requireCredential } from "../../http/credentials.ts";
 import { asGateway } from "../../http/gate.ts";
-import { fieldsOf, optionalText, requireUuid } from "../../http/input.ts";
+import { fieldsOf, optionalText } from "../../http/input.ts";
 import { readRedirect } from "../../http/redirects.ts";
 import { servicesOf } from "../../http/visit.ts";
 import { brandOf } from "../../ui/brand.ts";

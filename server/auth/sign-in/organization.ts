@@ -1,7 +1,8 @@
 import type { RequestHandler } from "express";
+import { requireUuid } from "../../core/uuid.ts";
 import { call } from "../../database/call.ts";
 import { namedOrganization } from "../../http/gate.ts";
-import { optionalText, requireUuid } from "../../http/input.ts";
+import { optionalText } from "../../http/input.ts";
 import { servicesOf } from "../../http/visit.ts";
 import { type Brand, setBrand } from "../../ui/brand.ts";
 

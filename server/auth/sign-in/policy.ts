@@ -1,9 +1,10 @@
 import { type Request, type Response, Router } from "express";
 import { PosternError } from "../../core/errors.ts";
+import { requireUuid } from "../../core/uuid.ts";
 import { call } from "../../database/call.ts";
 import type { PublicError } from "../../http/catalogue.ts";
 import { asHolder } from "../../http/gate.ts";
-import { fieldsOf, isFormPost, requiredText, requireUuid } from "../../http/input.ts";
+import { fieldsOf, isFormPost, requiredText } from "../../http/input.ts";
 import { pathTo, seeOther } from "../../http/redirects.ts";
 import { type Brand, setBrand } from "../../ui/brand.ts";
 import { showFormAgain } from "../../ui/forms.ts";

@@ -5,9 +5,9 @@ import type { Checkpoint } from "../../../worker/index.ts";
 import { readConfig } from "../../core/config.ts";
 import { SetupError } from "../../core/errors.ts";
 import { loadKeyring } from "../../core/keyring.ts";
+import { requireUuid } from "../../core/uuid.ts";
 import { call } from "../../database/call.ts";
 import { withTransaction } from "../../database/transaction.ts";
-import { requireUuid } from "../../http/input.ts";
 import { withMigratedDatabase } from "../database.ts";
 
 // Loaded late, as it brings the worker along, and the other commands should start quickly.

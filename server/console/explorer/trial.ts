@@ -1,5 +1,5 @@
 import { PosternError } from "../../core/errors.ts";
-import { requireUuid } from "../../http/input.ts";
+import { requireUuid } from "../../core/uuid.ts";
 import { type Content, type Html, html } from "../../ui/html.ts";
 import { filterForm } from "../parts/forms.ts";
 import { emptyState } from "../parts/tables.ts";

@@ -1,4 +1,4 @@
-import { requireUuid } from "../../http/input.ts";
+import { requireUuid } from "../../core/uuid.ts";
 import { type Content, type Html, html } from "../../ui/html.ts";
 import type { Listing } from "../operations.ts";
 import { asked, here, type View } from "../view.ts";
