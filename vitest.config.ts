@@ -1,5 +1,6 @@
 import { fileURLToPath } from "node:url";
 import { configDefaults, defineConfig } from "vitest/config";
+import { SlowFirst } from "./test/support/slow-first.ts";
 
 // The walks over every route, and the tests that mostly start processes or a browser. `npm run test:long` runs them.
 export const LONG = [
@@ -20,7 +21,9 @@ export default defineConfig({
     globalSetup: "test/support/global-setup.ts",
     setupFiles: "test/support/file-setup.ts",
     env: { GRAPHILE_ENV: "production" },
-    maxWorkers: 2,
+    // One more than the two cores of CI, since tests also wait: for mail, for locks and for polls.
+    maxWorkers: 3,
+    sequence: { sequencer: SlowFirst },
     // Loading PostGraphile anew for each file would take a quarter of the run. So a test undoes what it stubs.
     isolate: false,
     testTimeout: 120_000,

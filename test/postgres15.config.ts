@@ -1,20 +1,21 @@
 import { defineConfig } from "vitest/config";
 import base from "../vitest.config.ts";
 
-// The suite on the oldest Postgres that Postern supports. To keep CI short, it leaves out the tests that never meet
-// the suite's cluster, the browser's, the walks over every route and name, and those that are about Node's processes.
+// The whole suite on the oldest Postgres that Postern supports, but for the files that never meet the suite's cluster.
 export default defineConfig({
+  ...base,
   test: {
     ...base.test,
     name: "postgres15",
     exclude: [
-      "**/*embedded*",
-      "test/operations/{own-cluster,bad-input}/**",
-      "test/isolation/**",
-      "test/command/cli.*",
-      "test/releases/surface.*",
-      "test/operations/{deploys,machines,mail-faults}.*",
+      "examples/**",
+      "test/*/embedded.test.ts",
+      "test/operations/own-cluster/**",
+      "test/harness/children.test.ts",
+      "test/command/committed.test.ts",
+      "test/docs/{links,node-versions}.test.ts",
+      "test/operations/layers.test.ts",
+      "test/sign-in/providers/client.test.ts",
     ],
-    env: { ...base.test.env, CHROMIUM_PATH: "none" },
   },
 });

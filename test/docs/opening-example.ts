@@ -1,9 +1,8 @@
-import { execFile } from "node:child_process";
 import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { promisify } from "node:util";
 import { expect } from "vitest";
 import { packageRoot } from "../../server/core/package-info.ts";
+import { outputOf } from "../support/children.ts";
 import { environment, FROM_SOURCE } from "../support/command.ts";
 import { codeBlocks } from "../support/manual.ts";
 import { packageFolder } from "../support/prisma.ts";
@@ -23,8 +22,7 @@ export function terminal(variables) {
   async function run(script, more = {}) {
     const lines = ["set -euo pipefail", npx, ". ./variables", "set -a", script, "export -p > variables"];
     const env = environment({ no_proxy: "*", ...variables, ...more });
-    const { stdout } = await promisify(execFile)("bash", ["-c", lines.join("\n")], { cwd, env });
-    return stdout;
+    return outputOf("bash", ["-c", lines.join("\n")], { cwd, env });
   }
 
   const source = JSON.stringify(join(packageRoot, "server/index.ts"));

@@ -1,9 +1,9 @@
-import { spawnSync } from "node:child_process";
 import { cpSync, mkdirSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { expect, test } from "vitest";
 import { packageRoot } from "../../server/core/package-info.ts";
 import { temporaryFolder } from "../support/app.ts";
+import { runChild } from "../support/children.ts";
 
 const LINES = [
   "cli testing",
@@ -20,7 +20,7 @@ const LINES = [
 const PARTS = LINES.flatMap((line, depth) => line.split(" ").map((name) => ({ name, depth })));
 
 /** The files that Biome refuses, in a project that has only these and our configuration. */
-function refused(files) {
+async function refused(files) {
   const cwd = temporaryFolder();
   for (const path of ["biome.json", "package.json", ".gitignore", "server/layers.grit"]) {
     cpSync(join(packageRoot, path), join(cwd, path));
@@ -30,21 +30,21 @@ function refused(files) {
     writeFileSync(join(cwd, path), text);
   }
   const biome = join(packageRoot, "node_modules/.bin/biome");
-  const { stdout } = spawnSync(biome, ["lint", "--reporter=json", "--max-diagnostics=none"], { cwd, encoding: "utf8" });
+  const { stdout } = await runChild(biome, ["lint", "--reporter=json", "--max-diagnostics=none"], { cwd });
   const errors = JSON.parse(stdout).diagnostics.filter(({ severity }) => severity === "error");
   return errors.map(({ location }) => location.path).sort();
 }
 
-test("a part of server/ may import exactly the parts on lower lines", () => {
+test("a part of server/ may import exactly the parts on lower lines", async () => {
   const pairs = PARTS.flatMap((from) => PARTS.filter((to) => to !== from).map((to) => ({ from, to })));
   const pathOf = ({ from, to }) => `server/${from.name}/uses-${to.name}.ts`;
   const files = Object.fromEntries(pairs.map((pair) => [pathOf(pair), `import "../${pair.to.name}/file.ts";`]));
   const notDownward = pairs.filter(({ from, to }) => to.depth <= from.depth);
 
-  expect(refused(files)).toEqual(notDownward.map(pathOf).sort());
+  expect(await refused(files)).toEqual(notDownward.map(pathOf).sort());
 });
 
-test("no other form of import gets round the layers, and no cycle is allowed", () => {
+test("no other form of import gets round the layers, and no cycle is allowed", async () => {
   const good = {
     "server/index.ts": 'export * from "./app/file.ts";',
     "server/ui/deep/down.ts": 'import "../../http/file.ts"; import "../app.ts";',
@@ -65,5 +65,5 @@ test("no other form of import gets round the layers, and no cycle is allowed", (
     "worker/server.ts": 'import "../server/core/file.ts";',
   };
 
-  expect(refused({ ...good, ...bad })).toEqual(Object.keys(bad).sort());
+  expect(await refused({ ...good, ...bad })).toEqual(Object.keys(bad).sort());
 });

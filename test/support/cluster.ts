@@ -1,4 +1,5 @@
 import { randomBytes } from "node:crypto";
+import { basename } from "node:path";
 import pg from "pg";
 import { createPool } from "../../server/database/pool.ts";
 import { migrate } from "../../server/migrate/migrate.ts";
@@ -37,6 +38,35 @@ export function databaseUrl(cluster, database, login) {
   return url.href;
 }
 
+/** Copying the files takes half as long as the default, which writes each block to the log. */
+export const cloneDatabase = (cluster, template, name) =>
+  asAdministrator(
+    cluster,
+    `create database ${name} template ${template} owner ${cluster.prefix}_owner strategy file_copy`,
+  );
+
+async function migrateDatabase(cluster, name, appDir = undefined) {
+  const pool = createPool(databaseUrl(cluster, name, "owner"));
+  await migrate(pool, { appDir }).finally(() => pool.end());
+}
+
+/** The name of a template that has one of the examples migrated into it. The first to ask makes it. */
+export async function exampleTemplate(cluster, appDir) {
+  const name = `${cluster.prefix}_${basename(appDir)}`;
+  const exists = async () =>
+    (await asAdministrator(cluster, `select from pg_database where datname = '${name}'`)).length > 0;
+  if (await exists()) return name;
+
+  // Made aside, so that no other worker clones half of it.
+  const draft = uniqueName(cluster.prefix);
+  await cloneDatabase(cluster, `${cluster.prefix}_template`, draft);
+  await migrateDatabase(cluster, draft, appDir);
+  await asAdministrator(cluster, `alter database ${draft} rename to ${name}`).catch(async (error) => {
+    if (!(await exists())) throw error;
+  });
+  return name;
+}
+
 /** Names what the tests will make on the cluster at `url`. */
 export const nameCluster = (url) => ({ url, prefix: uniqueName("postern_test"), password: uniqueName("secret") });
 
@@ -51,7 +81,6 @@ export async function furnishCluster(cluster) {
     ),
     `create database ${prefix}_template owner ${prefix}_owner`,
   );
-  const pool = createPool(databaseUrl(cluster, `${prefix}_template`, "owner"));
-  await migrate(pool).finally(() => pool.end());
+  await migrateDatabase(cluster, `${prefix}_template`);
   return cluster;
 }

@@ -4,7 +4,7 @@ import { fromDatabase } from "../../server/core/errors.ts";
 import { createPool } from "../../server/database/pool.ts";
 import { withTransaction } from "../../server/database/transaction.ts";
 import { migrate } from "../../server/migrate/migrate.ts";
-import { asAdministrator, databaseUrl, LOGINS, uniqueName } from "./cluster.ts";
+import { asAdministrator, cloneDatabase, databaseUrl, exampleTemplate, LOGINS, uniqueName } from "./cluster.ts";
 
 /** `sql` gives the rows, `one` the first row, `value` its first column, and `column` that column of all rows. */
 function queries(run) {
@@ -20,8 +20,9 @@ function queries(run) {
 
 async function createDatabase(cleanUp, { appDir, empty = false, cluster = inject("cluster") }) {
   const name = uniqueName(cluster.prefix);
-  const template = empty ? "template0" : `${cluster.prefix}_template`;
-  await asAdministrator(cluster, `create database ${name} template ${template} owner ${cluster.prefix}_owner`);
+  const isExample = !empty && /^examples\/\w+$/.test(appDir);
+  const bare = empty ? "template0" : `${cluster.prefix}_template`;
+  await cloneDatabase(cluster, isExample ? await exampleTemplate(cluster, appDir) : bare, name);
 
   const urls = Object.fromEntries(Object.keys(LOGINS).map((login) => [login, databaseUrl(cluster, name, login)]));
   urls.administrator = databaseUrl(cluster, name);
@@ -30,7 +31,7 @@ async function createDatabase(cleanUp, { appDir, empty = false, cluster = inject
     await Promise.all(Object.values(pools).map((pool) => pool.end()));
     await asAdministrator(cluster, `drop database ${name} with (force)`);
   });
-  if (appDir) await migrate(pools.owner, { appDir });
+  if (appDir && !isExample) await migrate(pools.owner, { appDir });
 
   const owner = queries((text, values) =>
     pools.owner.query(text, values).catch((error) => Promise.reject(fromDatabase(error))),

@@ -3,9 +3,13 @@ import { startInstalledPostgres } from "./installed-postgres.ts";
 import { startPostgres } from "./postgres.ts";
 import { missingTools } from "./tools.ts";
 
+// The cluster is thrown away, so it need not survive a crash, nor slow down the guessing of passwords.
+const THROWAWAY = ["full_page_writes=off", "wal_init_zero=off"];
+
 function findPostgres(project) {
   if (process.env.TEST_DATABASE_URL) return { url: process.env.TEST_DATABASE_URL };
-  return project.name === "postgres15" ? startInstalledPostgres() : startPostgres();
+  if (project.name === "postgres15") return startInstalledPostgres({ settings: THROWAWAY });
+  return startPostgres([...THROWAWAY, "scram_iterations=1"]);
 }
 
 export default async function setup(project) {

@@ -76,7 +76,7 @@ export async function startPostgres(settings = []) {
     create({ run, write }) {
       write("password", "password");
       const access = ["--username=postgres", "--auth=password", "--pwfile=password"];
-      return run("initdb", ...access, "--encoding=UTF8", "--no-sync");
+      return run("initdb", ...access, ...settings.map((setting) => `--set=${setting}`), "--encoding=UTF8", "--no-sync");
     },
   });
 }
