@@ -88,3 +88,14 @@ test("auth.uid() policies work only once the setting is on, and lint says who co
   expect(await db.anonymous.sql("table app.todos")).toEqual([]);
   expect(await finding()).toEqual({ level: "warning", message: expect.stringContaining("any SQL login can forge") });
 });
+
+test("a caller whose admission is reused has claims exactly while the setting is on", async () => {
+  const bob = await holder(db, BOB);
+  const twice = async () => [await bob.value("select auth.uid()"), await bob.value("select auth.uid()")];
+
+  await db.sql("select postern.configure('supabase_claims', true)");
+  expect(await twice()).toEqual([BOB, BOB]);
+
+  await db.sql("select postern.configure('supabase_claims', false)");
+  expect(await twice()).toEqual([null, null]);
+});

@@ -3,14 +3,16 @@ select postern_private.define_setting(
   'Whether the gate also names the caller in the settings that Supabase''s auth.uid() and auth.jwt() read.'
 );
 
--- These carry no seal, so they hold only against clients that cannot send SQL. It returns the id that it is given.
-create or replace function postern_private.set_supabase_claims(caller_id uuid) returns uuid
+-- These carry no seal, so they hold only against clients that cannot send SQL. It returns the caller's id.
+create or replace function postern_private.set_supabase_claims(admission postern_private.admissions) returns uuid
 language plpgsql as $$
 declare
+  caller_id uuid := admission.principal_id;
   caller jsonb;
   claims jsonb;
 begin
-  if not exists (select from postern_private.settings s where s.name = 'supabase_claims' and s.value = 'true') then
+  -- An admission keeps the setting, which saves most transactions a query.
+  if not coalesce(admission.has_supabase_claims, postern_private.setting('supabase_claims')::boolean) then
     return caller_id;
   end if;
   caller := postern_private.context();

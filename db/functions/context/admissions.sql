@@ -5,14 +5,15 @@ create or replace function postern_private.nil_id() returns uuid
 language sql immutable
 return '00000000-0000-0000-0000-000000000000'::uuid;
 
--- Enters the context of an admission that still holds, and returns the caller's id, or else null.
-create or replace function postern_private.reuse_admission(credential_hash bytea, question bytea, request jsonb) returns uuid
+-- Enters the context of an admission that still holds, and returns that admission, or else null.
+create or replace function postern_private.reuse_admission(credential_hash bytea, question bytea, request jsonb)
+returns postern_private.admissions
 language plpgsql as $$
 declare
-  admission record;
+  admission postern_private.admissions;
   sealed text;
 begin
-  select a.principal_id, a.lines into admission
+  select a.* into admission
   from postern_private.admissions a
   where a.credential_hash = reuse_admission.credential_hash
     and a.question = reuse_admission.question
@@ -22,7 +23,7 @@ begin
   if found then
     sealed := postern_private.seal_context(concat(admission.lines, ', "request": ', coalesce(request, 'null'), '}'));
   end if;
-  return admission.principal_id;
+  return admission;
 end $$;
 
 -- Runs before the gate decides, so that a change made meanwhile spoils the admission instead of hiding in it.
@@ -39,7 +40,8 @@ begin
 
   select c.hash, question, c.principal_id, null, subjects.ids,
     (select bit_xor(m.mark) from postern_private.change_marks m where m.subject_id = any (subjects.ids)),
-    c.expires_at
+    c.expires_at,
+    postern_private.setting('supabase_claims')::boolean
   into admission
   from postern_private.credentials c
   join postern_public.principals p on p.id = c.principal_id

@@ -79,29 +79,30 @@ begin
 end $$;
 
 -- The whole gate. The request is {interface, address, agent, id}, as far as they are known. In place of an
--- organization, the nil id asks for whichever will have the caller now, or none. It returns the caller's id.
+-- organization, the nil id asks for whichever will have the caller now, or none. Of the admission that it returns, only
+-- the caller's id is always there, unless they are a guest.
 --
 -- The settings keep its queries on plain index scans, planned once. A scan of even a tiny table costs a system call,
 -- and a plan that was made while a table was small would outlive its growth.
-create or replace function postern_private.admit(credential text, organization_id uuid, request jsonb) returns uuid
+create or replace function postern_private.admit(credential text, organization_id uuid, request jsonb)
+returns postern_private.admissions
 language plpgsql
 set enable_seqscan = off set enable_bitmapscan = off set plan_cache_mode = force_generic_plan set jit = off
 as $$
 declare
   credential_hash bytea := postern_private.digest(credential);
   question bytea := postern_private.digest(concat(organization_id, request - '{id,agent}'::text[]));
-  caller_id uuid;
   admission postern_private.admissions;
   caller jsonb;
   record_due_at timestamptz;
 begin
   -- A standby cannot read an unlogged table.
   if not pg_is_in_recovery() then
-    caller_id := postern_private.reuse_admission(credential_hash, question, request);
+    admission := postern_private.reuse_admission(credential_hash, question, request);
   end if;
 
-  if caller_id is not null then
-    return caller_id;
+  if admission.principal_id is not null then
+    return admission;
   elsif organization_id <> postern_private.nil_id() then
     -- An adopted key may look like a uuid without being the id.
     organization_id := postern_private.named_organization(organization_id::text);
@@ -111,7 +112,8 @@ begin
     perform postern_private.admit_guest(credential, request);
     return null;
   elsif starts_with(credential, 'psi_') then
-    return postern_private.admit_impersonator(credential, nullif(organization_id, postern_private.nil_id()), request);
+    admission.principal_id := postern_private.admit_impersonator(credential, nullif(organization_id, postern_private.nil_id()), request);
+    return admission;
   end if;
 
   admission := postern_private.begin_admission(credential_hash, question, nullif(organization_id, postern_private.nil_id()));
@@ -126,7 +128,8 @@ begin
   if admission.marks is not null then
     perform postern_private.save_admission(admission, caller, record_due_at);
   end if;
-  return caller ->> 'principal_id';
+  admission.principal_id := caller ->> 'principal_id';
+  return admission;
 end $$;
 
 create or replace function postern.authenticate(

@@ -30,6 +30,8 @@ begin
     perform postern_private.fail_field(setting.name, 'must match ' || setting.pattern);
   elsif wanted is distinct from setting.value then
     update postern_private.settings s set value = wanted where s.name = setting.name;
+    -- Admissions keep what a setting said.
+    perform postern_private.mark_changed(array[postern_private.nil_id()]);
     perform postern_private.audit(
       'setting.changed',
       setting.name,
