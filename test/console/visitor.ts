@@ -51,3 +51,10 @@ export const platformOf = (server, actor) => visitor(server, actor, "/console/pl
 
 /** The first cell of each row of the page's tables. */
 export const rowsOf = (page) => textsOf(page, 'th scope="row');
+
+/** A new organization, with the console as its owner sees it. */
+export async function teamOf(db, server) {
+  const organization = await db.organization();
+  const idOf = (table) => organization.owner.value(`select id from postern_public.${table} order by id desc`);
+  return { ...organization, ...consoleOf(server, organization.owner), idOf };
+}
