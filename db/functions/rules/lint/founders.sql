@@ -1,14 +1,7 @@
 -- Anyone may found an organization, act in it, and hand out whatever it has. Where no tenant column confines that, a rule
 -- must tie it: require that the caller acts in an organization which the row, an argument or the rule itself names.
 --
--- A standing is {ties, loose}. Each loose test is {node, kind}, of the kind rights, slug, imposed, or anywhere, which no tie mends.
-
-create or replace function postern_private.standing(ties boolean, node jsonb default null, kind text default 'rights')
-returns jsonb
-language sql immutable
-return jsonb_build_object(
-  'ties', ties, 'loose', case when node is null then '[]' else jsonb_build_array(jsonb_build_object('node', node, 'kind', kind)) end
-);
+-- A loose test is of the kind rights, slug, imposed, or anywhere.
 
 -- The standing of "the caller acts in one of these", by slug or else by id.
 create or replace function postern_private.naming_standing(node jsonb, named jsonb, is_slug boolean, scope jsonb) returns jsonb
@@ -32,6 +25,15 @@ begin
   return postern_private.standing(true);
 end $$;
 
+-- The column for the organization or the role, where memberships are adopted from the users' own rows.
+create or replace function postern_private.own_membership_column(part text) returns text
+language sql stable as $$
+  select members.columns ->> part
+  from postern_private.adoptions members
+  join postern_private.adoptions users on users.table_id = members.table_id and users.kind = 'users'
+  where members.kind = 'members';
+$$;
+
 -- Whether a node reads what a founder hands out. With memberships adopted, that includes the role in the caller's row.
 create or replace function postern_private.reads_handouts(node jsonb, rights_functions text[]) returns boolean
 language plpgsql stable as $$
@@ -41,12 +43,7 @@ begin
     where part ->> 'op' = 'relates'
       or (part ->> 'op' = 'call' and part ->> 'name' = any ('{hasRole,hasPermission,inTenant}' || rights_functions))
       or postern_private.auth_name(part) in ('roles', 'groups', 'permissions', 'claims', 'is_staff', 'slug')
-      or replace(postern_private.auth_name(part), 'column ', '') = (
-        select members.columns ->> 'role'
-        from postern_private.adoptions members
-        join postern_private.adoptions users on users.table_id = members.table_id and users.kind = 'users'
-        where members.kind = 'members'
-      )
+      or replace(postern_private.auth_name(part), 'column ', '') = postern_private.own_membership_column('role')
   );
 end $$;
 
@@ -56,11 +53,7 @@ language plpgsql stable as $$
 declare
   name text := postern_private.auth_name(node);
 begin
-  return name is not null and (name = 'organization' or exists (
-    select from postern_private.adoptions members
-    join postern_private.adoptions users on users.table_id = members.table_id and users.kind = 'users'
-    where members.kind = 'members' and members.columns ->> 'organization' = replace(name, 'column ', '')
-  ));
+  return (name = 'organization' or replace(name, 'column ', '') = postern_private.own_membership_column('organization')) is true;
 end $$;
 
 create or replace function postern_private.test_standing(
@@ -164,37 +157,22 @@ returns jsonb
 language plpgsql as $$
 declare
   tenant_column text := (select t.tenant_column from postern_private.protected_tables t where t.table_id = rule.table_id);
-  children jsonb := '{}';
-  part record;
-  standing jsonb;
-  below jsonb;
-  ties boolean;
 begin
-  for part in select * from postern_private.rule_parts(rule, rule.effect = 'allow') order by number desc loop
-    below := children -> part.number::text;
-    if part.needs is null then
-      standing := postern_private.test_standing(part.node, part.value, part.scope, tenant_column, rights_functions);
-    elsif part.needs = 'exists' and postern_private.auth_name(part.node #> '{args,0}') is not null
-      and postern_private.is_any_membership(part.node, part.scope)
-    then
-      standing := postern_private.standing(false, part.node, 'anywhere');
-    elsif part.needs = 'exists' and below @> '[{"ties": true}]' and postern_private.is_over_memberships(part.node, part.scope) then
-      standing := postern_private.standing(false, part.node, 'imposed');
-    else
-      ties := case part.needs
-        when 'any' then not below @> '[{"ties": false}]'
-        when 'always' then false
-        else below @> '[{"ties": true}]'
-      end;
-      standing := jsonb_build_object('ties', ties, 'loose', jsonb_path_query_array(
-        below, '$[*].loose[*] ? (@.kind == "anywhere" || $ties == false)', jsonb_build_object('ties', ties)
-      ));
-    end if;
-    children := children || jsonb_build_object(
-      coalesce(part.parent, 0), coalesce(children -> part.parent::text, '[]') || standing
-    );
-  end loop;
-  return standing;
+  return postern_private.whole_standing(jsonb_agg(part))
+  from (
+    select p.number, p.parent, p.needs,
+      case
+        when p.needs is null then postern_private.test_standing(p.node, p.value, p.scope, tenant_column, rights_functions)
+        when p.needs = 'exists' and postern_private.auth_name(p.node #> '{args,0}') is not null
+          and postern_private.is_any_membership(p.node, p.scope)
+          then postern_private.standing(false, p.node, 'anywhere')
+      end as standing,
+      case
+        when p.needs is distinct from 'exists' then null
+        when postern_private.is_over_memberships(p.node, p.scope) then postern_private.standing(false, p.node, 'imposed')
+      end as standing_if_tied
+    from postern_private.rule_parts(rule, rule.effect = 'allow') p
+  ) as part;
 -- A rule that no longer fits the schema is drift.
 exception when sqlstate 'PT400' then
   return postern_private.standing(false);

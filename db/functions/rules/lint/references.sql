@@ -19,28 +19,21 @@ $$;
 -- Whether getting past the rule takes such a test, or the key being null.
 create or replace function postern_private.guards_key(rule postern_private.rules, key postern_private.staying_keys) returns boolean
 language plpgsql stable as $$
-declare
-  children jsonb := '{}';
-  part record;
-  guards boolean;
 begin
-  for part in select * from postern_private.rule_parts(rule, rule.effect = 'allow') order by number desc loop
-    guards := case
-      when part.needs = 'all' then children -> part.number::text @> 'true'
-      when part.needs = 'any' then not children -> part.number::text @> 'false'
-      when part.node ->> 'op' = 'literal' then part.node -> 'value' <> to_jsonb(part.value)
-      when part.node #> '{args,1}' @> '{"op": "literal", "value": null}' then
-        part.value = (part.node ->> 'op' = '==') and jsonb_array_length(part.node #> '{args,0,steps}') = 1
-          and regexp_replace(part.node #>> '{args,0,steps,0,name}', '(_id|Id|ID)$', '')
-            = regexp_replace((postern_private.column_names(key.table_id, key.conkey))[1], '(_id|Id|ID)$', '')
-      else part.value = (part.node ->> 'op' not in ('!=', 'none')) and part.needs is distinct from 'always'
-        and postern_private.asks_through(part.node, key)
-    end;
-    children := children || jsonb_build_object(
-      coalesce(part.parent, 0), coalesce(children -> part.parent::text, '[]') || to_jsonb(guards is true)
-    );
-  end loop;
-  return guards is true;
+  return postern_private.whole_standing(jsonb_agg(part)) @> '{"ties": true}'
+  from (
+    select p.number, p.parent, p.needs,
+      case when p.needs is null or p.needs in ('exists', 'always') then postern_private.standing(case
+        when p.node ->> 'op' = 'literal' then p.node -> 'value' <> to_jsonb(p.value)
+        when p.node #> '{args,1}' @> '{"op": "literal", "value": null}' then
+          p.value = (p.node ->> 'op' = '==') and jsonb_array_length(p.node #> '{args,0,steps}') = 1
+            and regexp_replace(p.node #>> '{args,0,steps,0,name}', '(_id|Id|ID)$', '')
+              = regexp_replace((postern_private.column_names(key.table_id, key.conkey))[1], '(_id|Id|ID)$', '')
+        else p.value = (p.node ->> 'op' not in ('!=', 'none')) and p.needs is distinct from 'always'
+          and postern_private.asks_through(p.node, key)
+      end is true) end as standing
+    from postern_private.rule_parts(rule, rule.effect = 'allow') p
+  ) as part;
 -- A rule that no longer fits the schema is drift.
 exception when sqlstate 'PT400' then
   return true;

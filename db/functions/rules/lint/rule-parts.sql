@@ -83,6 +83,51 @@ begin
   end loop;
 end $$;
 
+-- A standing is {ties, loose}: whether a part ties the caller to what a check asks for, and the tests in it that are
+-- loose without such a tie. Each of those is {node, kind}, and no tie mends the kind anywhere.
+create or replace function postern_private.standing(ties boolean, node jsonb default null, kind text default 'rights')
+returns jsonb
+language sql immutable
+return jsonb_build_object(
+  'ties', ties, 'loose', case when node is null then '[]' else jsonb_build_array(jsonb_build_object('node', node, 'kind', kind)) end
+);
+
+-- A rule's standing, from its parts as {number, parent, needs, standing, standing_if_tied}. A part that has no standing
+-- of its own takes it from its children: it ties when every way to meet it does.
+create or replace function postern_private.whole_standing(parts jsonb) returns jsonb
+language plpgsql immutable as $$
+declare
+  children jsonb := '{}';
+  part record;
+  below jsonb;
+  ties boolean;
+  standing jsonb;
+begin
+  for part in
+    select *
+    from jsonb_to_recordset(parts) as p (number integer, parent integer, needs text, standing jsonb, standing_if_tied jsonb)
+    order by p.number desc
+  loop
+    below := children -> part.number::text;
+    ties := case part.needs
+      when 'any' then not below @> '[{"ties": false}]'
+      when 'always' then false
+      else below @> '[{"ties": true}]'
+    end;
+    standing := coalesce(
+      part.standing,
+      case when ties then part.standing_if_tied end,
+      jsonb_build_object('ties', ties, 'loose', jsonb_path_query_array(
+        below, '$[*].loose[*] ? (@.kind == "anywhere" || $ties == false)', jsonb_build_object('ties', ties)
+      ))
+    );
+    children := children || jsonb_build_object(
+      coalesce(part.parent, 0), coalesce(children -> part.parent::text, '[]') || standing
+    );
+  end loop;
+  return standing;
+end $$;
+
 -- The table and the action whose rules a can() asks, and over how many rows.
 create or replace function postern_private.asked_rules(
   node jsonb, scope jsonb, out table_id regclass, out action text, out quantifier text, out is_many boolean

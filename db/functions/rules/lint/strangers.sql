@@ -45,23 +45,17 @@ end $$;
 -- Whether every way past a rule has such a test.
 create or replace function postern_private.rule_asks_who(rule postern_private.rules, is_write boolean) returns boolean
 language plpgsql stable as $$
-declare
-  children jsonb := '{}';
-  part record;
-  asks boolean;
 begin
-  for part in select * from postern_private.rule_parts(rule, rule.effect = 'allow') order by number desc loop
-    asks := case
-      when part.needs is null then postern_private.asks_who(part.node, part.value, part.scope, is_write)
-      when part.needs = 'any' then not children -> part.number::text @> 'false'
-      when part.needs = 'always' then false
-      else children -> part.number::text @> 'true' or postern_private.auth_name(part.node #> '{args,0}') is not null
-    end;
-    children := children || jsonb_build_object(
-      coalesce(part.parent, 0), coalesce(children -> part.parent::text, '[]') || to_jsonb(asks is true)
-    );
-  end loop;
-  return asks is true;
+  return postern_private.whole_standing(jsonb_agg(part)) @> '{"ties": true}'
+  from (
+    select p.number, p.parent, p.needs,
+      case
+        when p.needs is null then postern_private.standing(postern_private.asks_who(p.node, p.value, p.scope, is_write) is true)
+        when p.needs in ('all', 'exists') and postern_private.auth_name(p.node #> '{args,0}') is not null
+          then postern_private.standing(true)
+      end as standing
+    from postern_private.rule_parts(rule, rule.effect = 'allow') p
+  ) as part;
 -- A rule that no longer fits the schema is drift.
 exception when sqlstate 'PT400' then
   return true;
