@@ -234,7 +234,6 @@ set local check_function_bodies = off;
 \ir functions/oidc/clients.sql
 \ir functions/oidc/consents.sql
 \ir functions/oidc/end-session.sql
-\ir functions/oidc/gate.sql
 \ir functions/oidc/grants.sql
 \ir functions/oidc/introspection.sql
 \ir functions/oidc/redirects.sql

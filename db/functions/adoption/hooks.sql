@@ -52,12 +52,6 @@ exception when others then
   raise;
 end $$;
 
-create or replace function postern_private.has_hooks(event text) returns boolean
-language plpgsql stable as $$
-begin
-  return exists (select from postern_private.hooks h where h.event = has_hooks.event);
-end $$;
-
 create or replace function postern_private.describe_event(event text, user_id uuid, organization_id uuid) returns jsonb
 language sql stable as $$
   select jsonb_build_object('event', event, 'actor_id', coalesce(postern_private.context() ->> 'actor_id', postern.principal_id()::text))

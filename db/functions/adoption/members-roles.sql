@@ -37,11 +37,6 @@ language sql stable as $$
   from postern_private.shown_role(adoption, organization_id, held) as shown;
 $$;
 
-create or replace function postern_private.direct_roles(organization_id uuid, principal_id uuid) returns text[]
-language sql stable as $$
-  select postern_private.role_codes(postern_private.direct_role_ids(organization_id, principal_id));
-$$;
-
 -- What a member must hold once the app's rows give these. Roles that the app has no word for stay, unless the rows
 -- would then say something else.
 create or replace function postern_private.wanted_roles(

@@ -18,7 +18,7 @@ begin
   -- The old address must stop opening the account, even when the new one cannot.
   if given.email is null or given.email = postern_private.placeholder_address(user_id) or holder_id <> user_id then
     delete from postern_public.emails e where e.principal_id = user_id;
-    perform postern_private.audit_email('email.removed', own.id, user_id) where own.id is not null;
+    perform postern_private.audit_account('email.removed', own.id, user_id) where own.id is not null;
     return case
       when holder_id is not null then 'its address belongs to another account, so it has none'
       when given.email is null then 'its email is not an address, so it has none'
@@ -33,10 +33,10 @@ begin
     set is_primary = true, verified_at = case when given.is_verified is not false then now() end
     where e.principal_id = user_id and e.address = given.email
     returning e.* into own;
-    perform postern_private.audit_email('email.made_primary', own.id, user_id);
+    perform postern_private.audit_account('email.made_primary', own.id, user_id);
   elsif given.is_verified <> (own.verified_at is not null) then
     update postern_public.emails e set verified_at = case when given.is_verified then now() end where e.id = own.id;
-    perform postern_private.audit_email(case when given.is_verified then 'email.verified' else 'email.unverified' end, own.id, user_id);
+    perform postern_private.audit_account(case when given.is_verified then 'email.verified' else 'email.unverified' end, own.id, user_id);
   end if;
   return null;
 end $$;

@@ -80,7 +80,7 @@ begin
     from unnest(array(select u.id from postern_private.users_without_rows u where u.id = any (user_ids))) as id;
   end if;
 
-  if postern_private.has_hooks('user.created') then
+  if exists (select from postern_private.hooks h where h.event = 'user.created') then
     perform postern_private.announce('user.created', id) from unnest(user_ids) as id;
   end if;
 end $$;

@@ -1,11 +1,5 @@
 select postern_private.define_error('audit_log_immutable', 403, 'The audit log cannot be changed.');
 
--- Tells triggers something for the rest of the transaction.
-create or replace function postern_private.extend_context(addition jsonb) returns void
-language sql as $$
-  select postern_private.set_context(coalesce(postern_private.context(), '{}') || addition);
-$$;
-
 -- Retention and late partitions must remove rows. The permission rests in the sealed context, where no client can put it.
 create or replace function postern_private.permit_audit_upkeep(is_permitted boolean) returns void
 language sql as $$

@@ -72,7 +72,7 @@ end $$;
 
 create or replace function postern_private.audit_chain_id(organization_id uuid) returns uuid
 language sql immutable
-return coalesce(organization_id, '00000000-0000-0000-0000-000000000000');
+return coalesce(organization_id, postern_private.nil_id());
 
 -- All that sealing asks of a writer: one more insert, which waits for no other writer.
 create or replace function postern_private.queue_audit_entry() returns trigger

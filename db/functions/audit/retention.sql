@@ -98,7 +98,7 @@ begin
       'audit_log.expired',
       cut.chain_id,
       after => jsonb_build_object('entries', removed, 'sealed_before', cutoff),
-      organization_id => nullif(cut.chain_id, postern_private.audit_chain_id(null))
+      organization_id => nullif(cut.chain_id, postern_private.nil_id())
     );
     total := total + removed;
   end loop;

@@ -84,10 +84,7 @@ declare
 begin
   for home in select * from postern_private.nodes n where n.id = old.id loop
     perform postern_private.remove_nodes(home.organization_id, home.id || array(
-      select n.id
-      from postern_private.nodes n
-      where (n.organization_id, n.workspace, n.branch) = (home.organization_id, home.workspace, home.branch)
-        and postern_private.is_below(n.path, home.path)
+      select n.id from postern_private.nodes n where postern_private.lies_below(n, home)
     ));
   end loop;
   return null;

@@ -37,9 +37,11 @@ language sql immutable parallel safe
 return left(path, -strpos(reverse(path), '/'));
 
 -- The byte after a slash is a zero.
-create or replace function postern_private.is_below(path text, ancestor text) returns boolean
+create or replace function postern_private.lies_below(node postern_private.nodes, top postern_private.nodes) returns boolean
 language sql stable parallel safe
-return path collate "C" > ancestor || '/' and path collate "C" < ancestor || '0';
+return (node.organization_id, node.workspace, node.branch) = (top.organization_id, top.workspace, top.branch)
+  and node.path collate "C" > top.path || '/'
+  and node.path collate "C" < top.path || '0';
 
 create or replace function postern_private.branch_label(branch text) returns text
 language sql immutable parallel safe

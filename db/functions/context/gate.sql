@@ -61,8 +61,9 @@ language plpgsql stable as $$
 declare
   caller jsonb := postern_private.identify(credential);
 begin
-  if caller ->> 'credential_kind' = 'oidc_identity' then
-    perform postern_private.require_identity_request(request);
+  -- An app's token without the api scope says who someone is, and opens nothing.
+  if caller ->> 'credential_kind' = 'oidc_identity' and not request ? 'reads_identity' then
+    perform postern_private.fail('insufficient_scope', 'This access token lacks the scope api.');
   end if;
 
   caller := caller || jsonb_build_object('mfa', postern_private.check_mfa(caller), 'request', request);

@@ -88,3 +88,9 @@ end $$;
 create or replace function postern_private.context() returns jsonb
 language sql stable parallel restricted
 return postern_private.sealed_line(5)::jsonb;
+
+-- Tells triggers something for the rest of the transaction.
+create or replace function postern_private.extend_context(addition jsonb) returns void
+language sql as $$
+  select postern_private.set_context(coalesce(postern_private.context(), '{}') || addition);
+$$;

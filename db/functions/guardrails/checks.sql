@@ -11,6 +11,12 @@ from (values
   ('organization_locked_down', 403, 'This organization is locked down.')
 ) as errors (code, status, message);
 
+-- When a session becomes too old for these guardrails, or null if it never does.
+create or replace function postern_private.too_old_at(guardrails postern_private.guardrails, created_at timestamptz)
+returns timestamptz
+language sql stable
+return created_at + nullif(guardrails.max_session_duration_secs, 0) * interval '1 second';
+
 create or replace function postern_private.session_refusal(guardrails postern_private.guardrails, session_id uuid)
 returns text
 language plpgsql stable as $$
@@ -25,7 +31,7 @@ begin
 
   if not found then
     return null;
-  elsif statement_timestamp() - session.created_at > nullif(guardrails.max_session_duration_secs, 0) * interval '1 second' then
+  elsif statement_timestamp() > postern_private.too_old_at(guardrails, session.created_at) then
     return 'session_too_old';
   elsif greatest(session.longest_idle, statement_timestamp() - coalesce(session.last_active_at, session.created_at))
     > nullif(guardrails.session_idle_timeout_secs, 0) * interval '1 second'
@@ -56,7 +62,7 @@ create or replace function postern_private.session_deadline(session_id uuid, org
 language plpgsql stable as $$
 begin
   return (
-    select least(s.expires_at, s.created_at + nullif(g.max_session_duration_secs, 0) * interval '1 second')
+    select least(s.expires_at, postern_private.too_old_at(g, s.created_at))
     from postern_private.sessions s
     left join postern_private.guardrails g on g.organization_id = session_deadline.organization_id
     where s.id = session_deadline.session_id

@@ -28,8 +28,7 @@ begin
   from postern_public.memberships m
   where m.organization_id = lock_down_organization.organization_id
     and s.principal_id = m.principal_id
-    and s.revoked_at is null
-    and s.expires_at > now()
+    and postern_private.is_live(s)
     and s.id <> (select postern.session_id());
   get diagnostics sessions_revoked = row_count;
 

@@ -37,6 +37,12 @@ language sql as $$
   select pg_advisory_xact_lock(hashtextextended('postern address ' || address, 0));
 $$;
 
+-- One change at a time to a person's addresses, factors and identities, so that they always keep what they must.
+create or replace function postern_private.lock_account(principal_id uuid) returns uuid
+language sql as $$
+  select p.id from postern_public.principals p where p.id = principal_id for no key update;
+$$;
+
 create or replace function postern_private.insert_user(
   address text, namespace_id uuid, language text, display_name text default null, is_verified boolean default true
 ) returns uuid
@@ -154,6 +160,13 @@ comment on function postern_public.current_principal is 'You, or null when you a
 create or replace function postern_private.home_of(principal_id uuid) returns uuid
 language sql stable as $$
   select p.organization_id from postern_public.principals p where p.id = home_of.principal_id;
+$$;
+
+-- Records what a person did to their own account, in the log of the organization that they are bound to.
+create or replace function postern_private.audit_account(action text, entity_id uuid, principal_id uuid, after jsonb default null)
+returns void
+language sql as $$
+  select postern_private.audit(action, entity_id, null, after, postern_private.home_of(principal_id), principal_id);
 $$;
 
 create or replace function postern_private.primary_address(principal_id uuid) returns text

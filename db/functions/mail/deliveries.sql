@@ -11,8 +11,8 @@ begin
   end if;
 
   return query
-  select m.id, m.template, m.recipient, m.status, m.attempts, m.last_error, m.created_at, m.finished_at
-  from postern_private.mail m
+  select m.*
+  from postern.mail_deliveries m
   where (mail_deliveries.status is null or m.status = mail_deliveries.status)
     and m.id < coalesce(before_id, 'ffffffff-ffff-ffff-ffff-ffffffffffff')
   order by m.id desc

@@ -57,3 +57,11 @@ language sql as $$
     and t.expires_at > clock_timestamp()
   returning t.*;
 $$;
+
+-- Ends every link of this purpose for the subject. That also stops a mail that has yet to go out.
+create or replace function postern_private.void_tokens(purpose text, subject text) returns void
+language sql as $$
+  select postern_private.consume_token(t.id)
+  from postern_private.tokens t
+  where t.subject = void_tokens.subject and t.purpose = void_tokens.purpose;
+$$;

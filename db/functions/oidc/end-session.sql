@@ -23,7 +23,7 @@ begin
   select s.id into browser_session_id
   from postern_private.credentials c
   join postern_private.sessions s on s.id = c.session_id
-  where c.hash = postern_private.digest(credential) and s.revoked_at is null and s.expires_at > now();
+  where c.hash = postern_private.digest(credential) and postern_private.is_live(s);
 
   if browser_session_id is not null and not is_confirmed and not exists (
     select from postern_private.oauth_grants g where g.session_id = hinted_session_id and g.parent_session_id = browser_session_id

@@ -7,7 +7,7 @@ begin
   -- Signing out waits for this, and so reaches the copy too.
   select * into session
   from postern_private.sessions s
-  where s.id = code.parent_session_id and s.revoked_at is null and s.expires_at > now()
+  where s.id = code.parent_session_id and postern_private.is_live(s)
   for share;
 
   if not found then
@@ -20,8 +20,7 @@ begin
     from postern_private.sessions s
     where s.principal_id = session.principal_id
       and s.oauth_client_id = code.client_id
-      and s.revoked_at is null
-      and s.expires_at > now()
+      and postern_private.is_live(s)
     order by s.expires_at desc
     offset 49
   ) surplus;
@@ -51,22 +50,6 @@ begin
   );
   return session.id;
 end $$;
-
--- Offline access outlasts a sign-out, but not the revocation of a device, which may be in other hands.
-create or replace function postern_private.end_app_sessions(parent_session_id uuid, reason text) returns void
-language plpgsql as $$
-begin
-  perform postern_private.end_session(g.session_id, reason)
-  from postern_private.oauth_grants g
-  where g.parent_session_id = end_app_sessions.parent_session_id
-    and (reason in ('revoked', 'refresh_token_reused') or 'offline_access' <> all (g.scopes));
-end $$;
-
--- Someone who signs in again in one browser keeps its apps, and can still end them by revoking that device.
-create or replace function postern_private.hand_over_grants(old_session_id uuid, new_session_id uuid) returns void
-language sql as $$
-  update postern_private.oauth_grants g set parent_session_id = new_session_id where g.parent_session_id = old_session_id;
-$$;
 
 create or replace function postern_private.app_token_lifetime() returns interval
 language sql immutable

@@ -27,9 +27,13 @@ language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
   session postern_private.sessions := (select s from postern_private.sessions s where s.id = session_id);
 begin
-  perform postern_private.hand_over_grants(c.session_id, session.id)
+  -- Someone who signs in again in one browser keeps its apps, and can still end them by revoking that device.
+  update postern_private.oauth_grants g
+  set parent_session_id = session.id
   from postern_private.credentials c
-  where c.hash = postern_private.digest(replaced_cookie) and c.principal_id = session.principal_id;
+  where c.hash = postern_private.digest(replaced_cookie)
+    and c.principal_id = session.principal_id
+    and g.parent_session_id = c.session_id;
 
   perform postern_private.sign_out(replaced_cookie);
 

@@ -17,18 +17,26 @@ begin
   return caller_id;
 end $$;
 
-create or replace function postern_private.require_recent_sign_in() returns void
-language plpgsql stable as $$
-begin
-  perform postern_private.require_own_session();
-
-  if not exists (
+create or replace function postern_private.has_signed_in_recently() returns boolean
+language sql stable as $$
+  select exists (
     select
     from postern_private.sessions s
     where s.id = postern.session_id() and s.authenticated_at > statement_timestamp() - interval '5 minutes'
-  ) then
+  );
+$$;
+
+-- Everything that mints or changes a credential calls this first. A key that could mint another
+-- would outlive its own expiry and revocation.
+create or replace function postern_private.authorize_credential_change() returns uuid
+language plpgsql stable as $$
+declare
+  caller_id uuid := postern_private.require_own_session();
+begin
+  if not postern_private.has_signed_in_recently() then
     perform postern_private.fail('reauthentication_required');
   end if;
+  return caller_id;
 end $$;
 
 create or replace function postern_public.my_sessions() returns setof postern_public.device_session
@@ -39,7 +47,7 @@ begin
   return query
   select s.id, s.method, host(s.client_address), s.user_agent, s.created_at, s.expires_at, s.id = postern.session_id()
   from postern_private.sessions s
-  where s.principal_id = caller_id and s.revoked_at is null and s.expires_at > now() and s.oauth_client_id is null
+  where s.principal_id = caller_id and postern_private.is_live(s) and s.oauth_client_id is null
   order by s.created_at desc;
 end $$;
 

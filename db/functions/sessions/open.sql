@@ -32,18 +32,21 @@ begin
   )
   returning id into session_id;
 
-  perform postern_private.audit(
-    'session.opened',
-    session_id,
-    after => jsonb_build_object('method', method),
-    organization_id => principal.organization_id,
-    actor_id => principal.id
-  );
+  perform postern_private.audit_account('session.opened', session_id, principal.id, jsonb_build_object('method', method));
   return session_id;
 end $$;
 
 create or replace function postern_private.make_room_for_session(principal_id uuid, organization_id uuid) returns void
 language plpgsql as $$
+declare
+  maximum integer := least(
+    postern_private.setting('max_sessions_per_user')::integer,
+    (
+      select nullif(g.max_concurrent_sessions, 0)
+      from postern_private.guardrails g
+      where g.organization_id = make_room_for_session.organization_id
+    )
+  );
 begin
   -- Sign-ins that run side by side must each count the others.
   perform pg_advisory_xact_lock(hashtextextended('postern sessions ' || principal_id, 0));
@@ -53,12 +56,11 @@ begin
     select s.id
     from postern_private.sessions s
     where s.principal_id = make_room_for_session.principal_id
-      and s.revoked_at is null
-      and s.expires_at > now()
+      and postern_private.is_live(s)
       and postern_private.is_device_method(s.method)
       and s.oauth_client_id is null
     order by s.created_at desc
-    offset postern_private.session_limit(make_room_for_session.principal_id, organization_id) - 1
+    offset maximum - 1
   ) surplus;
 end $$;
 

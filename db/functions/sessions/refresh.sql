@@ -20,8 +20,7 @@ begin
   select s.* into session
   from postern_private.sessions s
   where s.id = (select t.session_id from postern_private.refresh_tokens t where t.hash = wanted)
-    and s.revoked_at is null
-    and s.expires_at > now()
+    and postern_private.is_live(s)
   for no key update;
 
   -- Read under the session's lock, to see what a parallel refresh has done.
@@ -35,12 +34,7 @@ begin
   if not found then
     return postern_private.refusal('unauthorized');
   elsif token.spent_at < now() - interval '10 seconds' then
-    perform postern_private.audit(
-      'session.refresh_token_reused',
-      session.id,
-      organization_id => postern_private.home_of(session.principal_id),
-      actor_id => session.principal_id
-    );
+    perform postern_private.audit_account('session.refresh_token_reused', session.id, session.principal_id);
     perform postern_private.end_session(session.id, 'refresh_token_reused');
     return postern_private.refusal('unauthorized');
   elsif exists (select from postern_public.principals p where p.id = session.principal_id and p.blocked_at is not null) then

@@ -17,7 +17,12 @@ begin
       organization_id => postern_private.home_of(holder_id),
       actor_id => coalesce(postern.principal_id(), holder_id)
     );
-    perform postern_private.end_app_sessions(session_id, reason);
+
+    -- An app's offline access outlasts a sign-out, but not the revocation of a device, which may be in other hands.
+    perform postern_private.end_session(g.session_id, reason)
+    from postern_private.oauth_grants g
+    where g.parent_session_id = end_session.session_id
+      and (reason in ('revoked', 'refresh_token_reused') or 'offline_access' <> all (g.scopes));
   end if;
 end $$;
 
@@ -28,8 +33,7 @@ begin
   perform postern_private.end_session(s.id, reason)
   from postern_private.sessions s
   where s.principal_id = end_sessions.principal_id
-    and s.revoked_at is null
-    and s.expires_at > now()
+    and postern_private.is_live(s)
     and s.id is distinct from except_id;
 end $$;
 

@@ -70,15 +70,6 @@ begin
   return caller_id;
 end $$;
 
--- Everything that mints or changes a credential calls this first. A key that could mint another
--- would outlive its own expiry and revocation.
-create or replace function postern_private.authorize_credential_change() returns uuid
-language plpgsql stable as $$
-begin
-  perform postern_private.require_recent_sign_in();
-  return postern_private.require_person();
-end $$;
-
 create or replace function postern_private.require_superadmin() returns uuid
 language plpgsql stable as $$
 declare

@@ -30,14 +30,15 @@ begin
   return value;
 end $$;
 
--- The code of a role or a group.
-create or replace function postern_private.require_code(code text) returns text
+-- The code of a role or a group, or the name of a provider or an issuer.
+create or replace function postern_private.require_code(code text, field text default 'code', maximum integer default 63)
+returns text
 language plpgsql stable as $$
 begin
-  code := lower(postern_private.require_text('code', code, 63));
+  code := lower(postern_private.require_text(field, code, maximum));
 
   if code !~ '^[a-z0-9][a-z0-9_-]*$' then
-    perform postern_private.fail_field('code', 'must be letters, digits, hyphens and underscores');
+    perform postern_private.fail_field(field, 'must be letters, digits, hyphens and underscores');
   end if;
   return code;
 end $$;

@@ -115,17 +115,6 @@ begin
   );
 end $$;
 
-create or replace function postern_private.require_holding_grants(
-  caller jsonb,
-  organization_id uuid,
-  wanted postern_public.content_grants[]
-) returns void
-language sql stable as $$
-  select postern_private.fail('forbidden', format('This involves %s, which you do not hold.', missing))
-  from postern_private.missing_grant(caller, organization_id, wanted) as missing
-  where missing is not null;
-$$;
-
 -- Marks a caller as passing roles on for one workspace only, if one is given.
 create or replace function postern_private.within_workspace(caller jsonb, workspace_id uuid) returns jsonb
 language sql stable as $$
@@ -144,15 +133,3 @@ language sql stable as $$
   where r.id = any (role_ids)
   limit 1;
 $$;
-
-create or replace function postern_private.require_holding_workspace_roles(
-  caller jsonb,
-  organization_id uuid,
-  principal_id uuid
-) returns void
-language plpgsql stable as $$
-begin
-  perform postern_private.require_holding(caller || jsonb_build_object('workspace', r.workspace), r.role_ids)
-  from postern_private.content_roles(organization_id, principal_id, null) r
-  where r.workspace is not null;
-end $$;

@@ -66,27 +66,19 @@ returns void
 language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
   caller pg_catalog.jsonb := postern_private.authorize_change(organization_id, 'organizations.manage_roles');
-  role postern_public.roles;
-  parsed postern_public.content_grants[];
+  role postern_public.roles := postern_private.require_role(organization_id, role_id);
+  parsed postern_public.content_grants[] := postern_private.parse_grants(role, grants);
 begin
-  select * into role
-  from postern_public.roles r
-  where r.id = role_id and r.organization_id = set_content_grants.organization_id;
-
-  if not found then
-    perform postern_private.fail('not_found', 'This organization has no such role.');
-  end if;
-  parsed := postern_private.parse_grants(role, grants);
   perform postern_private.require_holding(caller, array[role_id]);
 
   -- Running the platform is no way into a tenant's content.
   if role.code = 'anonymous' or caller ? 'organization_id' then
     caller := caller - 'is_superadmin';
   end if;
-  perform postern_private.require_holding_grants(
+  perform postern_private.refuse_missing(postern_private.missing_grant(
     caller, organization_id, array(select g from postern_private.grants_of(organization_id, array[role_id]) g)
-  );
-  perform postern_private.require_holding_grants(caller, organization_id, parsed);
+  ));
+  perform postern_private.refuse_missing(postern_private.missing_grant(caller, organization_id, parsed));
   perform postern_private.put_grants(role, parsed);
 end $$;
 

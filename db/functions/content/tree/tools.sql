@@ -62,7 +62,9 @@ begin
     when 'translate' then
       perform postern_private.require_writable(postern_private.require_granted(operation, node), changes);
     when 'delete' then
-      perform postern_private.require_removable(node || postern_private.descendants(node));
+      perform postern_private.require_removable(
+        node || array(select n from postern_private.nodes n where postern_private.lies_below(n, node) order by n.path limit 10000)
+      );
     when 'relate', 'unrelate' then
       perform postern_private.require_relatable(operation, node);
   end case;

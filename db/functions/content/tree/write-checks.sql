@@ -44,19 +44,7 @@ begin
   return node;
 end $$;
 
--- One more than can be removed at once, at most.
-create or replace function postern_private.descendants(top postern_private.nodes) returns postern_private.nodes[]
-language sql stable as $$
-  select array(
-    select n
-    from postern_private.nodes n
-    where (n.organization_id, n.workspace, n.branch) = (top.organization_id, top.workspace, top.branch)
-      and postern_private.is_below(n.path, top.path)
-    order by n.path
-    limit 10000
-  );
-$$;
-
+-- The subtree may be cut short, at one node more than can be removed at once.
 create or replace function postern_private.require_removable(subtree postern_private.nodes[]) returns void
 language plpgsql stable as $$
 declare
@@ -84,13 +72,7 @@ begin
   perform postern_private.require_granted('delete', top);
 
   subtree := top || array(
-    select n
-    from postern_private.nodes n
-    where (n.organization_id, n.workspace, n.branch) = (top.organization_id, top.workspace, top.branch)
-      and postern_private.is_below(n.path, top.path)
-    order by n.path
-    limit 10000
-    for update
+    select n from postern_private.nodes n where postern_private.lies_below(n, top) order by n.path limit 10000 for update
   );
   perform postern_private.require_removable(subtree);
   return subtree;

@@ -159,20 +159,20 @@ language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
   node postern_private.nodes := postern_private.lock_node(id);
   subtree postern_private.nodes[] := postern_private.lock_removable_subtree(node);
-  source pg_catalog.text := node.path;
+  source postern_private.nodes := node;
 begin
   node.path := postern_private.require_path('path', path);
 
-  if node.path = source then
+  if node.path = source.path then
     return postern_private.present_node(node);
-  elsif postern_private.is_below(node.path, source) then
+  elsif postern_private.lies_below(node, source) then
     perform postern_private.fail('cycle_refused', 'A node cannot move below itself.');
   end if;
-  perform postern_private.require_movable(subtree, source, node.path);
+  perform postern_private.require_movable(subtree, source.path, node.path);
   perform postern_private.require_free_place(node);
 
   update postern_private.nodes n
-  set path = node.path || substr(n.path, length(source) + 1)
+  set path = node.path || substr(n.path, length(source.path) + 1)
   from unnest(subtree) as moving
   where n.id = moving.id and n.organization_id = moving.organization_id;
 

@@ -128,7 +128,7 @@ begin
   from unnest(array(
     select m.organization_id from postern_public.memberships m where m.principal_id = principal_id order by 1
   )) as id;
-  perform postern_private.lock_emails(principal_id);
+  perform postern_private.lock_account(principal_id);
   perform from postern_public.emails e where e.principal_id = principal_id for no key update;
 
   -- A superadmin is appointed by a verified address, so this one was meant for the holder of another.
@@ -152,7 +152,5 @@ begin
 
   delete from postern_private.unproved_acts a where a.principal_id = principal_id;
 
-  perform postern_private.audit(
-    'principal.reclaimed', principal_id, organization_id => postern_private.home_of(principal_id), actor_id => principal_id
-  );
+  perform postern_private.audit_account('principal.reclaimed', principal_id, principal_id);
 end $$;

@@ -26,12 +26,6 @@ end $$;
 
 comment on function postern_public.my_emails is 'Your addresses, the primary one first.';
 
--- One change to a person's addresses at a time, so that they always keep a primary one.
-create or replace function postern_private.lock_emails(principal_id uuid) returns uuid
-language sql as $$
-  select p.id from postern_public.principals p where p.id = principal_id for no key update;
-$$;
-
 create or replace function postern_private.require_own_email(principal_id uuid, email_id uuid) returns postern_public.account_email
 language plpgsql stable as $$
 declare
@@ -45,16 +39,11 @@ begin
   return email;
 end $$;
 
-create or replace function postern_private.audit_email(action text, email_id uuid, principal_id uuid) returns void
-language sql as $$
-  select postern_private.audit(action, email_id, organization_id => postern_private.home_of(principal_id), actor_id => principal_id);
-$$;
-
 -- It does not look at who else has the address, so it cannot reveal that.
 create or replace function postern_public.add_email(email text) returns postern_public.account_email
 language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
-  caller_id pg_catalog.uuid := postern_private.lock_emails(postern_private.authorize_credential_change());
+  caller_id pg_catalog.uuid := postern_private.lock_account(postern_private.authorize_credential_change());
   wanted pg_catalog.text := postern_private.require_email(email);
   added postern_public.account_email;
 begin
@@ -71,7 +60,7 @@ begin
     values (caller_id, wanted)
     returning c.id, c.address, false, false into added;
 
-    perform postern_private.audit_email('email.added', added.id, caller_id);
+    perform postern_private.audit_account('email.added', added.id, caller_id);
   end if;
 
   if postern_private.limit_account_mail(wanted) is not null then
@@ -107,7 +96,7 @@ declare
   email postern_public.account_email;
 begin
   perform postern_private.lock_address(link.address);
-  perform postern_private.lock_emails(principal_id);
+  perform postern_private.lock_account(principal_id);
   select * into email from postern_private.emails_of(principal_id) e where e.address = link.address and not e.is_verified;
 
   if link.principal_id <> principal_id or email.id is null then
@@ -132,7 +121,7 @@ begin
   where e.id = email.id and postern_private.primary_address(confirm_address.principal_id) is null;
 
   email := postern_private.require_own_email(principal_id, email.id);
-  perform postern_private.audit_email('email.verified', email.id, principal_id);
+  perform postern_private.audit_account('email.verified', email.id, principal_id);
 
   if not email.is_primary then
     perform postern_private.mail_person(
@@ -157,7 +146,7 @@ end $$;
 create or replace function postern_public.make_email_primary(email_id uuid) returns postern_public.account_email
 language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
-  caller_id pg_catalog.uuid := postern_private.lock_emails(postern_private.authorize_credential_change());
+  caller_id pg_catalog.uuid := postern_private.lock_account(postern_private.authorize_credential_change());
   email postern_public.account_email := postern_private.require_own_email(caller_id, email_id);
   old_address pg_catalog.text := postern_private.primary_address(caller_id);
 begin
@@ -173,7 +162,7 @@ begin
   update postern_public.emails e set is_primary = true where e.id = email_id;
 
   perform postern_private.mail_person('email-replaced', caller_id, old_address, jsonb_build_object('address', email.address));
-  perform postern_private.audit_email('email.made_primary', email_id, caller_id);
+  perform postern_private.audit_account('email.made_primary', email_id, caller_id);
   return postern_private.require_own_email(caller_id, email_id);
 end $$;
 
@@ -182,7 +171,7 @@ comment on function postern_public.make_email_primary is 'Makes a verified addre
 create or replace function postern_public.remove_email(email_id uuid) returns void
 language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
-  caller_id pg_catalog.uuid := postern_private.lock_emails(postern_private.authorize_credential_change());
+  caller_id pg_catalog.uuid := postern_private.lock_account(postern_private.authorize_credential_change());
   email postern_public.account_email := postern_private.require_own_email(caller_id, email_id);
 begin
   if email.is_primary then
@@ -193,7 +182,7 @@ begin
 
   delete from postern_public.emails e where e.id = email_id;
   delete from postern_private.address_claims c where c.id = email_id;
-  perform postern_private.audit_email('email.removed', email_id, caller_id);
+  perform postern_private.audit_account('email.removed', email_id, caller_id);
 end $$;
 
 comment on function postern_public.remove_email is 'Takes an address that is not your primary one off your account. It is told.';

@@ -26,7 +26,7 @@ language plpgsql as $$
 declare
   caller_id uuid := postern_private.enter_for_factors(credential);
 begin
-  perform from postern_public.principals p where p.id = caller_id for no key update;
+  perform postern_private.lock_account(caller_id);
   perform postern_private.check_mfa(postern_private.context());
   return postern_private.require_own_session();
 end $$;
@@ -52,11 +52,7 @@ declare
 begin
   return jsonb_build_object(
     'is_verified', is_verified,
-    'can_change', postern_private.bound_organization_id() is null and exists (
-      select
-      from postern_private.sessions s
-      where s.id = postern.session_id() and s.authenticated_at > statement_timestamp() - interval '5 minutes'
-    ),
+    'can_change', postern_private.bound_organization_id() is null and postern_private.has_signed_in_recently(),
     'organization', postern_private.branding(postern_private.home_of(caller_id)) ->> 'slug',
     'has_totp', exists (
       select from postern_private.totp_factors t where t.principal_id = caller_id and t.confirmed_at is not null
@@ -79,19 +75,8 @@ begin
   on conflict on constraint mfa_sessions_pkey do update set factor = excluded.factor, verified_at = now();
 
   select s.principal_id into holder_id from postern_private.sessions s where s.id = session_id;
-  perform postern_private.audit(
-    'session.verified', session_id, null, jsonb_build_object('factor', factor), postern_private.home_of(holder_id), holder_id
-  );
+  perform postern_private.audit_account('session.verified', session_id, holder_id, jsonb_build_object('factor', factor));
 end $$;
-
--- Counted before the guess is looked at, so that parallel guesses queue up. Null, or the seconds to wait.
-create or replace function postern_private.count_mfa_guess() returns integer
-language sql as $$
-  select coalesce(
-    postern_private.count_attempt('mfa burst', postern.principal_id()::text, 5, interval '15 minutes'),
-    postern_private.count_attempt('mfa day', postern.principal_id()::text, 30, interval '1 day')
-  );
-$$;
 
 create or replace function postern_private.refuse_mfa_guess(factor text) returns jsonb
 language plpgsql as $$

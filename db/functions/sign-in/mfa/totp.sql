@@ -62,7 +62,11 @@ create or replace function postern_private.begin_totp_check(credential text) ret
 language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
   caller_id pg_catalog.uuid := postern_private.enter_for_factors(credential);
-  wait integer := postern_private.count_mfa_guess();
+  -- Counted before the guess is looked at, so that parallel guesses queue up. postern_private.pass_mfa clears both counts.
+  wait integer := coalesce(
+    postern_private.count_attempt('mfa burst', caller_id::text, 5, interval '15 minutes'),
+    postern_private.count_attempt('mfa day', caller_id::text, 30, interval '1 day')
+  );
 begin
   if wait is not null then
     return postern_private.refusal('rate_limited', wait);

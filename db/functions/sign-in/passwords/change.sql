@@ -49,7 +49,7 @@ begin
 
   perform postern_private.end_sessions(principal_id, 'password_changed', except_id => postern.session_id());
   perform postern_private.mail_person('password-changed', principal_id, postern_private.primary_address(principal_id));
-  perform postern_private.audit(action, principal_id, organization_id => postern_private.home_of(principal_id), actor_id => principal_id);
+  perform postern_private.audit_account(action, principal_id, principal_id);
 end $$;
 
 create or replace function postern_private.begin_password_change(credential text) returns jsonb

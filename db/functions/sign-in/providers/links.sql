@@ -81,7 +81,7 @@ declare
   method pg_catalog.text;
 begin
   -- Of two removals at once, the second must see the first.
-  perform from postern_public.principals p where p.id = caller_id for no key update;
+  perform postern_private.lock_account(caller_id);
 
   -- The identity's other sessions go with it.
   update postern_private.sessions s

@@ -12,7 +12,7 @@ create or replace function postern.register_issuer(
 language plpgsql as $$
 declare
   wanted postern_public.outside_issuer := (
-    postern_private.require_short_name('name', name),
+    postern_private.require_code(name, 'name', 40),
     postern_private.require_text('issuer', issuer, 500),
     postern_private.require_text('audience', audience, 500),
     postern_private.clean_url('jwks_url', postern_private.require_text('jwks_url', jwks_url, 2000)),

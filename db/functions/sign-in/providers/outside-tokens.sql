@@ -13,10 +13,7 @@ language plpgsql as $$
 declare
   subject text := claims ->> 'sub';
   address text := postern_private.normalize_email(claims ->> 'email');
-  user_id uuid := case
-    when issuer.subject_is_id and subject ~* '^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$' then subject::uuid
-    else postern.uuid_v7()
-  end;
+  user_id uuid := coalesce(case when issuer.subject_is_id then postern_private.json_uuid(claims -> 'sub') end, postern.uuid_v7());
 begin
   insert into postern_public.principals (id, kind, display_name)
   values (user_id, 'human', postern_private.claimed_name(claims ->> 'name'))

@@ -1,19 +1,8 @@
 select postern_private.define_error('provider_not_found', 404, 'There is no such sign-in provider.');
 
-create or replace function postern_private.require_short_name(field text, value text) returns text
-language plpgsql stable as $$
-begin
-  value := lower(postern_private.require_text(field, value, 40));
-
-  if value !~ '^[a-z0-9][a-z0-9_-]*$' then
-    perform postern_private.fail_field(field, 'must be letters, digits, hyphens and underscores');
-  end if;
-  return value;
-end $$;
-
 create or replace function postern_private.provider_key(organization_id uuid, name text) returns text
 language sql stable as $$
-  select concat_ws('.', postern_private.branding(organization_id) ->> 'slug', postern_private.require_short_name('provider', name));
+  select concat_ws('.', postern_private.branding(organization_id) ->> 'slug', postern_private.require_code(name, 'provider', 40));
 $$;
 
 create or replace function postern_private.describe_provider(p postern_private.providers) returns postern_public.sign_in_provider
@@ -95,7 +84,7 @@ create or replace function postern_private.save_provider(
 language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
   labels constant pg_catalog.jsonb := '{"google": "Google", "entra": "Microsoft", "okta": "Okta", "keycloak": "Keycloak"}';
-  name pg_catalog.text := postern_private.require_short_name('provider', provider);
+  name pg_catalog.text := postern_private.require_code(provider, 'provider', 40);
   saved postern_private.providers;
 begin
   perform postern_private.authorize_provider_change(organization_id, provider);

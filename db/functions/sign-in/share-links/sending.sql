@@ -108,10 +108,7 @@ begin
   update postern_public.share_links l set revoked_at = now() where l.id = link.id and l.revoked_at is null;
 
   if found then
-    -- This also stops a mail that has yet to go out.
-    perform postern_private.consume_token(t.id)
-    from postern_private.tokens t
-    where t.subject = link.id::text and t.purpose = 'share_link';
+    perform postern_private.void_tokens('share_link', link.id::text);
 
     perform postern_private.audit('share_link.revoked', link.id, organization_id => link.organization_id);
   end if;

@@ -19,13 +19,6 @@ language sql stable as $$
   where invitation.id is not null;
 $$;
 
-create or replace function postern_private.void_invitation_links(invitation_id uuid) returns void
-language sql as $$
-  select postern_private.consume_token(t.id)
-  from postern_private.tokens t
-  where t.subject = invitation_id::text and t.purpose = 'invitation';
-$$;
-
 create or replace function postern_private.close_invitation(invitation_id uuid, status text) returns void
 language plpgsql as $$
 declare
@@ -37,7 +30,7 @@ begin
   returning i.* into closed;
 
   if found then
-    perform postern_private.void_invitation_links(invitation_id);
+    perform postern_private.void_tokens('invitation', invitation_id::text);
     perform postern_private.audit(
       'invitation.' || status,
       invitation_id,
@@ -113,7 +106,7 @@ begin
   set role_ids = excluded.role_ids, invited_by = excluded.invited_by, expires_at = excluded.expires_at
   returning * into after;
 
-  perform postern_private.void_invitation_links(after.id);
+  perform postern_private.void_tokens('invitation', after.id::text);
   perform postern_private.queue_mail(
     'invitation',
     address,

@@ -92,8 +92,7 @@ create or replace function postern_private.self_sign_up(organization_id uuid, us
 language plpgsql as $$
 declare
   addresses text[] := postern_private.verified_addresses(user_id);
-  home_id uuid := (select p.organization_id from postern_public.principals p where p.id = user_id);
-  settings postern_public.join_settings := postern_private.open_join_settings(organization_id, home_id);
+  settings postern_public.join_settings := postern_private.open_join_settings(organization_id, postern_private.home_of(user_id));
 begin
   if postern_private.rights_of(organization_id, user_id) is null
     and postern_private.may_self_sign_up(settings, addresses, user_id)

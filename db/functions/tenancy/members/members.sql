@@ -8,6 +8,11 @@ begin
   );
 end $$;
 
+create or replace function postern_private.direct_roles(organization_id uuid, principal_id uuid) returns text[]
+language sql stable as $$
+  select postern_private.role_codes(postern_private.direct_role_ids(organization_id, principal_id));
+$$;
+
 create or replace function postern_private.require_member(organization_id uuid, principal_id uuid)
 returns postern_public.memberships
 language plpgsql stable as $$
@@ -34,14 +39,12 @@ create or replace function postern_private.put_member(
 language plpgsql as $$
 declare
   is_new boolean := postern_private.rights_of(organization_id, principal_id) is null;
-  before text[] := postern_private.role_codes(postern_private.direct_role_ids(organization_id, principal_id));
+  before text[] := postern_private.direct_roles(organization_id, principal_id);
   after text[] := postern_private.role_codes(role_ids);
 begin
   if after = '{}' then
     perform postern_private.fail_field('roles', 'must name at least one role');
-  elsif 'owner' = any (after) and exists (
-    select from postern_public.principals p where p.id = principal_id and p.kind <> 'human'
-  ) then
+  elsif 'owner' = any (after) and postern_private.is_machine(principal_id) then
     perform postern_private.fail_field('roles', 'cannot include owner, which only a person can hold');
   elsif before = after then
     return postern_private.require_member(organization_id, principal_id);

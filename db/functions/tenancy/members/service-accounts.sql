@@ -41,9 +41,7 @@ language plpgsql as $$
 declare
   caller jsonb := postern_private.authorize_change(organization_id, 'organizations.manage_service_accounts');
 begin
-  if postern_private.rights_of(organization_id, principal_id) is null
-    or exists (select from postern_public.principals p where p.id = principal_id and p.kind = 'human')
-  then
+  if postern_private.rights_of(organization_id, principal_id) is null or not postern_private.is_machine(principal_id) then
     perform postern_private.fail('not_found', 'This organization has no such service account.');
   end if;
 

@@ -86,7 +86,7 @@ language plpgsql stable as $$
 begin
   if postern_private.setting('owners_may_export')::boolean and not postern_private.context() ? 'break_glass' then
     if postern_private.has_authority(postern_private.authorize(organization_id, even_if_suspended => true), 'owner') then
-      perform postern_private.require_recent_sign_in();
+      perform postern_private.authorize_credential_change();
       return;
     end if;
   end if;

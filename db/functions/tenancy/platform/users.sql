@@ -3,7 +3,7 @@ returns setof postern_public.platform_user
 language plpgsql stable security definer set search_path = pg_catalog, pg_temp set plan_cache_mode = force_custom_plan as $$
 declare
   wanted pg_catalog.text := lower(btrim(coalesce(search, '')));
-  wanted_id pg_catalog.uuid := substring(wanted from '^[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}$');
+  wanted_id pg_catalog.uuid := postern_private.json_uuid(to_jsonb(wanted));
 begin
   perform postern_private.require_superadmin();
 

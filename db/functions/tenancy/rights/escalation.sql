@@ -40,31 +40,35 @@ begin
   );
 end $$;
 
-create or replace function postern_private.require_holding(
-  caller jsonb,
-  role_ids uuid[],
-  permissions text[] default '{}'
-) returns void
+create or replace function postern_private.refuse_missing(missing text) returns void
 language plpgsql stable as $$
-declare
-  missing text := postern_private.missing_rights(caller, role_ids, permissions);
 begin
   if missing is not null then
     perform postern_private.fail('forbidden', format('This involves %s, which you do not hold.', missing));
   end if;
 end $$;
 
--- For acting on a member: the caller must hold all that the member does.
+create or replace function postern_private.require_holding(caller jsonb, role_ids uuid[], permissions text[] default '{}')
+returns void
+language plpgsql stable as $$
+begin
+  perform postern_private.refuse_missing(postern_private.missing_rights(caller, role_ids, permissions));
+end $$;
+
+-- For acting on a member: the caller must hold all that the member does, in single workspaces too.
 create or replace function postern_private.require_holding_member(caller jsonb, organization_id uuid, principal_id uuid)
 returns void
-language sql stable as $$
-  select postern_private.require_holding_workspace_roles(caller, organization_id, principal_id);
+language plpgsql stable as $$
+begin
+  perform postern_private.require_holding(caller || jsonb_build_object('workspace', r.workspace), r.role_ids)
+  from postern_private.content_roles(organization_id, principal_id, null) r
+  where r.workspace is not null;
 
-  select postern_private.require_holding(caller, r.role_ids)
+  perform postern_private.require_holding(caller, r.role_ids)
   from postern_private.member_rights r
   where r.organization_id = require_holding_member.organization_id
     and r.principal_id = require_holding_member.principal_id;
-$$;
+end $$;
 
 -- A group or a claim that the member has and the caller lacks, in words, or null. Rules read both, so they count for
 -- acting as someone. A claim is not named, as it may be the platform's.
@@ -88,11 +92,9 @@ end $$;
 create or replace function postern_private.require_holding_attributes(caller jsonb, organization_id uuid, machine_id uuid)
 returns void
 language plpgsql stable as $$
-declare
-  missing text := postern_private.missing_attributes(caller, organization_id, machine_id);
 begin
-  if missing is not null and not postern_private.has_authority(caller, 'owner') then
-    perform postern_private.fail('forbidden', format('This involves %s, which you do not hold.', missing));
+  if not postern_private.has_authority(caller, 'owner') then
+    perform postern_private.refuse_missing(postern_private.missing_attributes(caller, organization_id, machine_id));
   end if;
 end $$;
 

@@ -12,20 +12,27 @@ language sql stable as $$
   where r.id = role_id;
 $$;
 
+create or replace function postern_private.require_role(organization_id uuid, role_id uuid) returns postern_public.roles
+language plpgsql stable as $$
+declare
+  role postern_public.roles;
+begin
+  select * into role from postern_public.roles r where r.id = role_id and r.organization_id = require_role.organization_id;
+
+  if not found then
+    perform postern_private.fail('not_found', 'This organization has no such role.');
+  end if;
+  return role;
+end $$;
+
 -- A custom role that the caller may change: one that gives nothing they lack.
 create or replace function postern_private.require_editable_role(caller jsonb, organization_id uuid, role_id uuid)
 returns postern_public.roles
 language plpgsql stable as $$
 declare
-  role postern_public.roles;
+  role postern_public.roles := postern_private.require_role(organization_id, role_id);
 begin
-  select * into role
-  from postern_public.roles r
-  where r.id = role_id and r.organization_id = require_editable_role.organization_id;
-
-  if not found then
-    perform postern_private.fail('not_found', 'This organization has no such role.');
-  elsif role.is_system then
+  if role.is_system then
     perform postern_private.fail('system_role');
   end if;
 
