@@ -11,7 +11,7 @@ test.each([
   ["README.md", /Node (\d+)\.(\d+) or later installs it without warnings/],
   ["docs/operating/upgrading.md", /installs without warnings on Node (\d+)\.(\d+) or later/],
 ])("%s names the oldest Node that every production dependency accepts", (page, statement) => {
-  const text = readFileSync(page, "utf8");
+  const text = readFileSync(page, "utf8").replace(/\s+/g, " ");
   const [, major, minor] = statement.exec(text);
 
   expect(refusing(`>=${major}.${minor}.0`)).toEqual([]);
