@@ -122,6 +122,7 @@ set local check_function_bodies = off;
 
 \ir functions/rules/errors.sql
 \ir functions/rules/vocabulary.sql
+\ir functions/rules/actions.sql
 \ir functions/rules/define.sql
 \ir functions/rules/functions.sql
 \ir functions/rules/changes.sql
@@ -139,6 +140,8 @@ set local check_function_bodies = off;
 \ir functions/rules/compile/relations.sql
 \ir functions/rules/compile/tenants.sql
 \ir functions/rules/compile/delegation.sql
+\ir functions/rules/compile/cycles.sql
+\ir functions/rules/compile/recursion.sql
 \ir functions/rules/compile/ids.sql
 \ir functions/rules/compile/policy-nodes.sql
 \ir functions/rules/compile/sharing.sql
@@ -147,6 +150,7 @@ set local check_function_bodies = off;
 \ir functions/rules/runtime/visitors.sql
 \ir functions/rules/install/install.sql
 \ir functions/rules/install/digests.sql
+\ir functions/rules/install/delegations.sql
 \ir functions/rules/install/policies.sql
 \ir functions/rules/install/grants.sql
 \ir functions/rules/install/triggers.sql
@@ -165,6 +169,7 @@ set local check_function_bodies = off;
 \ir functions/rules/inspect/can.sql
 \ir functions/rules/inspect/remedies.sql
 \ir functions/rules/inspect/rule-verdicts.sql
+\ir functions/rules/inspect/chains.sql
 \ir functions/rules/inspect/explain.sql
 \ir functions/rules/inspect/explorer.sql
 \ir functions/rules/lint/reach.sql

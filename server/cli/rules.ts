@@ -86,7 +86,10 @@ export function addRuleCommands(program: Command): void {
   const aboutRow = (name: string, description: string): Command =>
     command(name, description)
       .argument("<TABLE>", "a protected table, such as app.posts, or postern_public.content_nodes")
-      .argument("<ACTION>", "read, list, detail, create, update, delete or share; for a node, one of its operations")
+      .argument(
+        "<ACTION>",
+        "read, list, detail, create, update, delete, share or one of the table's own; for a node, one of its operations",
+      )
       .argument("[KEY]", "the row's primary key, or a JSON object of a key's columns; for create, of the new values");
   const aboutCaller = (name: string, description: string): Command =>
     aboutRow(name, description)

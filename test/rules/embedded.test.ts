@@ -69,3 +69,11 @@ test("10,000 characters work on PGlite, and one more is refused", async () => {
   await expect(only("(".repeat(10_000))).rejects.toThrow("at position 17");
   await expect(only("!".repeat(10_000))).rejects.toThrow("at position 17");
 });
+
+test("a rule inherits through 100 levels on PGlite, and explain shows them all", async () => {
+  await app.sql("insert into app.nodes select n, n - 1 from generate_series(2, 101) n");
+  await only("owner_id == auth.id || can(parent)");
+
+  expect([(await ada.sql("select from app.nodes")).length, await bob.sql("select from app.nodes")]).toEqual([101, []]);
+  expect((await ada.explain("app.nodes", "read", 101)).filter(({ effect }) => effect === "via")).toHaveLength(100);
+});

@@ -89,6 +89,38 @@ export function quantify(path, quantifier, condition) {
   };
 }
 
+/** can() of a to-one path, of `this`, or of many rows. The environment's `may(row, action)` answers it. */
+export function can(path, action, quantifier) {
+  return {
+    text: `can(${[path, quantifier].filter(Boolean).join(".")}${action ? `, "${action}"` : ""})`,
+    value(environment) {
+      const rows = path === "this" ? [environment.root] : [follow(environment.row, path) ?? []].flat();
+      const answers = rows.map((row) => environment.may(row, action ?? environment.action));
+      return quantifier === "every" ? !answers.includes(false) : answers.includes(true) !== (quantifier === "none");
+    },
+  };
+}
+
+/** The least `may(row, action)` that agrees with the rules, each { table, actions, effect, rule }. A row names its `table`. */
+export function leastFixedPoint(rules, rows, identity) {
+  const granted = new Map(rows.map((row) => [row, new Set()]));
+  const may = (row, action) => granted.get(row).has(action);
+  const actions = new Set(rules.flatMap((each) => each.actions));
+
+  for (let hasGrown = true; hasGrown; ) {
+    hasGrown = false;
+    for (const row of rows) {
+      for (const action of actions) {
+        const own = rules.filter((each) => each.table === row.table && each.actions.includes(action));
+        if (may(row, action) || !isAllowed(own, { row, root: row, auth: identity, action, may })) continue;
+        granted.get(row).add(action);
+        hasGrown = true;
+      }
+    }
+  }
+  return may;
+}
+
 export const isAllowed = (rules, environment) =>
   rules.some(({ effect, rule }) => effect === "allow" && rule.value(environment) === true) &&
   rules.every(({ effect, rule }) => effect === "allow" || rule.value(environment) === false);

@@ -8,6 +8,7 @@ const read = (page) => readFileSync(`docs/${page}.md`, "utf8");
 test.each([
   "guides/rules/rules",
   "guides/rules/relations",
+  "guides/rules/inheritance",
   "guides/rules/partitions",
   "guides/rules/traps",
   "guides/rules/rules-beyond-rows",

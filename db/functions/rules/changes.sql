@@ -17,6 +17,10 @@ begin
       from postern_private.protected_tables t, unnest(t.crossings) as key_name
       where only_signature is null and (only_table is null or t.table_id = only_table)
       union all
+      select 'action', t.table_id::text, action, '{}'
+      from postern_private.protected_tables t, unnest(t.actions) as action
+      where only_signature is null and (only_table is null or t.table_id = only_table)
+      union all
       select 'rule', coalesce(r.table_id::text, r.signature), r.name, jsonb_strip_nulls(jsonb_build_object(
         'effect', postern_private.effect_label(r),
         'actions', postern_private.actions_label(r.actions),

@@ -35,38 +35,6 @@ begin
   return protected;
 end $$;
 
--- Expands a comma list of actions, refusing any that is not among the choices.
-create or replace function postern_private.parse_actions(actions text, choices text[]) returns text[]
-language plpgsql stable as $$
-declare
-  action text;
-  expanded text[] := '{}';
-begin
-  foreach action in array regexp_split_to_array(lower(btrim(coalesce(actions, ''), E' \t\r\n')), '\s*,\s*') loop
-    if action <> all (choices) then
-      perform postern_private.fail(
-        'invalid_rule', format('There is no action "%s" here. %s', action, postern_private.suggestion(action, choices))
-      );
-    end if;
-    expanded := expanded || case action
-      when 'all' then '{list,detail,create,update,delete}'
-      when 'read' then '{list,detail}'
-      else array[action]
-    end;
-  end loop;
-
-  return array(
-    select known
-    from unnest('{list,detail,create,update,post-update,delete,share}'::text[]) as known
-    where known = any (expanded) and (known = any (choices) or known in ('list', 'detail'))
-  );
-end $$;
-
-create or replace function postern_private.actions_label(actions text[]) returns text
-language sql immutable as $$
-  select replace(replace(array_to_string(actions, ','), 'list,detail', 'read'), 'read,create,update,delete', 'all');
-$$;
-
 -- An app's files are described once, before and after all of them.
 create or replace function postern_private.describe_change(table_id regclass) returns jsonb
 language sql stable as $$
@@ -126,6 +94,7 @@ declare
 begin
   rule.is_from_files := postern_private.is_applying_files();
   rule.delegations := '{}';
+  rule.asks := '[]';
   rule.name := coalesce(rule.name, concat_ws(
     '_',
     rule.effect,
@@ -193,16 +162,11 @@ begin
   return name;
 end $$;
 
-create or replace function postern_private.table_actions(actions text) returns text[]
-language sql stable as $$
-  select postern_private.parse_actions(actions, '{read,list,detail,create,update,post-update,delete,share,all}');
-$$;
-
 create or replace function postern.allow(table_name regclass, actions text, rule text, name text default null)
 returns text
 language sql as $$
   select postern_private.add_table_rule(
-    table_name, null, 'allow', postern_private.table_actions(actions), rule, postern_private.parse_rule(rule), name
+    table_name, null, 'allow', postern_private.table_actions(table_name, actions), rule, postern_private.parse_rule(rule), name
   );
 $$;
 
@@ -211,7 +175,7 @@ comment on function postern.allow is 'Allows the actions on rows for which the r
 create or replace function postern.deny(table_name regclass, actions text, rule text, name text default null) returns text
 language sql as $$
   select postern_private.add_table_rule(
-    table_name, null, 'deny', postern_private.table_actions(actions), rule, postern_private.parse_rule(rule), name
+    table_name, null, 'deny', postern_private.table_actions(table_name, actions), rule, postern_private.parse_rule(rule), name
   );
 $$;
 

@@ -37,7 +37,7 @@ from (values
   ('contains', 2, 2, 'compile_contains'),
   ('startsWith', 2, 2, 'compile_affix'),
   ('endsWith', 2, 2, 'compile_affix'),
-  ('can', 2, 3, 'compile_can')
+  ('can', 1, 3, 'compile_can')
 ) as functions (name, minimum, maximum, compiler);
 
 select postern_private.define_auth_attribute(path, type::regtype, sql, is_personal)

@@ -54,15 +54,17 @@ export function readRows(
   return select(view, ROWS, [table, search, key]);
 }
 
-/** Those of the table's rules, with read split in two and share added only where the rules do so. */
+const ALWAYS_SHOWN = ["all", "read", "list", "detail", "create", "update", "post-update", "delete"];
+
+/** Those of the table's rules, with read split in two, and share and the app's own added, only where the rules do so. */
 export function actionsOf(rules: Rule[]): string[] {
-  const names = (pattern: RegExp): boolean => rules.some(({ actions }) => pattern.test(actions));
+  const named = new Set(rules.flatMap(({ actions }) => actions.split(",")));
   return [
-    ...(names(/list|detail/) ? ["list", "detail"] : ["read"]),
+    ...(named.has("list") || named.has("detail") ? ["list", "detail"] : ["read"]),
     "create",
     "update",
     "delete",
-    ...(names(/share/) ? ["share"] : []),
+    ...[...named].filter((action) => action && !ALWAYS_SHOWN.includes(action)),
   ];
 }
 

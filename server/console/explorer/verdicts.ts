@@ -13,7 +13,8 @@ const ACTIONS: Record<string, string> = {
   share: "Share",
 };
 
-export const actionName = (action: string): string => ACTIONS[action] ?? action;
+export const actionName = (action: string): string =>
+  Object.hasOwn(ACTIONS, action) ? (ACTIONS[action] as string) : action.charAt(0).toUpperCase() + action.slice(1);
 
 /** The checks beside the rules, which have no source to mark, and what it means when one fails. */
 const PRECONDITIONS = new Map([
@@ -28,6 +29,7 @@ const isPrecondition = ({ name, span }: Line): boolean => !span && PRECONDITIONS
 /** An allow grants only when true, and a deny blocks unless false. */
 function outcome({ effect, verdict }: Line): "grants" | "blocks" | "idle" {
   if (effect === "note") return "idle";
+  if (effect === "via") return "grants";
   if (effect === "allow") return verdict === true ? "grants" : "idle";
   return verdict === (effect === "require") ? "idle" : "blocks";
 }
@@ -60,7 +62,7 @@ function ruleLine(line: Line): Html {
   return html`
     <li class="${outcome(line)}">
       <p>
-        ${effectBadge(effect)} <span class="rule-name">${ruleCaption(line)}</span>
+        ${effectBadge(effect)} <span class="rule-name">${effect === "via" ? line.decided_by : ruleCaption(line)}</span>
         <span class="truth">${verdict === null ? "unknown" : String(verdict)}</span>
       </p>
       <code>${span ? highlightSpan(rule, span) : highlight(rule)}</code>

@@ -38,7 +38,8 @@ export function canPlugin(surfaceOf: SurfaceOf): GraphileConfig.Plugin {
           const can = fieldWithHooks(
             { fieldName: "can" },
             {
-              description: "Whether you may `update`, `delete` or `share` this row.",
+              description:
+                "Whether you may `update`, `delete` or `share` this row, or take an action that the app has defined.",
               type: GraphQLBoolean,
               args: { action: { type: new GraphQLNonNull(GraphQLString) } },
               plan,

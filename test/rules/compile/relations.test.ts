@@ -71,7 +71,10 @@ test.each([
     "id.some(true)",
     "Expected a relation at position 1. Name a foreign key without its _id, or a table that points here. For an array, use contains.",
   ],
-  ["can(project, 'raed')", "Expected an action at position 14. Did you mean read?"],
+  [
+    "can(project, 'raed')",
+    "Expected an action at position 14. Did you mean read? postern.define_action adds one to app.projects.",
+  ],
 ])("%s is refused", async (rule, message) => {
   await expect(matches("app.tasks", rule)).rejects.toMatchObject({ code: "invalid_rule", message });
 });
@@ -104,14 +107,6 @@ test("can() follows the related row's rules as they change, through several leve
   await db.sql("select postern.deny('app.projects', 'update', 'id == 1')");
 
   expect(await idsOf(ada, "app.notes")).toEqual([2]);
-});
-
-test("a cycle of can() is refused by name", async () => {
-  await expect(
-    db.sql(`select postern.allow('app.projects', 'update', 'can(notes, "read")', name => 'via_notes')`),
-  ).rejects.toThrow("app.projects (via_notes) -> app.notes (read) -> app.tasks (read) -> app.projects (update)");
-  await expect(db.sql(`select postern.allow('app.tasks', 'read', 'can(parent, "read")')`)).rejects.toThrow("cycle");
-  await db.sql(`select postern.allow('app.tasks', 'update', 'can(parent, "read")')`);
 });
 
 test("views that no rule needs are dropped", async () => {

@@ -192,3 +192,26 @@ test("the files can drop the function of a hand-written policy that they drop", 
 
   expect(await user.column("update app.posts set spare = 'a' returning id")).toEqual([2]);
 });
+
+test("the files' actions and recursive rules outlive a change of type, and go when the files drop them", async () => {
+  const files = `
+    select postern.protect('app.posts'), postern.define_action('app.posts', 'boost');
+    select postern.allow('app.posts', 'boost', 'score == 1 || can(parent)');
+    select postern.allow('app.posts', 'read', 'can(this, "boost")');`;
+  const { db, user, apply, read } = await createApp({
+    [CURRENT]: "alter table app.posts add parent_id integer references app.posts; update app.posts set parent_id = 1",
+    [POLICIES]: files,
+  });
+
+  await apply({ [CURRENT]: "alter table app.posts alter score type bigint" });
+  expect(await read()).toEqual([1, 2]);
+
+  await apply({ [POLICIES]: allowing("score == 1") });
+  expect(await read()).toEqual([1]);
+  await expect(user.value("select postern.can('app.posts', 'boost', 1)")).rejects.toThrow('no action "boost"');
+  expect(await db.column("select proname from pg_proc where pronamespace = 'postern_rules'::regnamespace")).toEqual([]);
+  expect(await db.column("select action from postern_public.audit_log where action ^@ 'action.' order by id")).toEqual([
+    "action.defined",
+    "action.dropped",
+  ]);
+});

@@ -43,6 +43,7 @@ test.each([
   ["notes", { read: "can(patient.visits.every, 'read')" }, "error"],
   ["notes", { read: "patient.visits.some(doctor_id == auth.id)" }],
   ["notes", { read: "auth.email != null" }, "error"],
+  ["notes", { read: "!(auth.is_anonymous || !is_final)" }, "error"],
   ["notes", { read: "!auth.is_impersonated" }, "error"],
   ["notes", { read: "author_id != auth.id" }, "error"],
   ["notes", { read: "!(author_id != auth.id)" }],

@@ -34,7 +34,7 @@ create or replace function postern_private.delegation_view(table_id regclass, ac
 language plpgsql as $$
 declare
   wanted text := postern_private.wanted_name(
-    table_id, format('can_%s_by_%s', replace(action, 'list', 'read'), array_to_string(columns, '_'))
+    table_id, format('can_%s_by_%s', postern_private.action_label(action), array_to_string(columns, '_'))
   );
   delegation postern_private.delegations;
 begin
@@ -61,7 +61,12 @@ end $$;
 create or replace function postern_private.can_target(path jsonb, scope jsonb, out hops jsonb, out quantifier text)
 language plpgsql stable as $$
 begin
-  if jsonb_array_length(path -> 'steps') > 1 and path #>> '{steps,-1,name}' in ('some', 'every', 'none')
+  if jsonb_path_query_array(path, '$.steps[*].name') = '["this"]' and not path #> '{steps,0}' ? 'is_quoted' and not path ? 'from'
+    and postern_private.find_hop((scope #>> '{row,table}')::regclass, '', path #> '{steps,0}') is null
+  then
+    hops := '[]';
+    return;
+  elsif jsonb_array_length(path -> 'steps') > 1 and path #>> '{steps,-1,name}' in ('some', 'every', 'none')
     and not path #> '{steps,-1}' ? 'is_quoted'
   then
     begin
@@ -75,8 +80,8 @@ begin
   hops := postern_private.relation_hops(path, scope);
 end $$;
 
--- Each related row is looked up among those that its table's rules allow, by its primary key.
-create or replace function postern_private.compile_can_every(node jsonb, hops jsonb, action text, scope jsonb)
+-- Whether the row at the end of the hops is among those that its table's rules allow, looked up by its primary key.
+create or replace function postern_private.look_up_allowed(node jsonb, hops jsonb, action text, scope jsonb)
 returns postern_private.term
 language plpgsql as $$
 declare
@@ -84,40 +89,105 @@ declare
   key text[] := postern_private.primary_key(table_id);
   beyond jsonb := postern_private.scope_beyond(scope, hops, null);
   term postern_private.term := postern_private.new_condition('true');
-  lookup jsonb;
 begin
   if key is null then
     perform postern_private.refuse_rule(node #> '{args,0}', format('can() of every row needs %s to have a primary key', table_id));
   end if;
 
   term.delegations := array[postern_private.delegation_view(table_id, action, key)];
-  lookup := postern_private.add_hop('[]', hops -> -1, jsonb_build_object(
+  return postern_private.bring_back(term, postern_private.add_hop('[]', hops -> -1, jsonb_build_object(
     'table', table_id,
     'is_many', false,
     'keys', key,
     'outer', postern_private.qualified(hops #>> '{-1,alias}', key),
     'view', term.delegations[1]
-  ), beyond);
-  return postern_private.compile_quantifier('every', hops, postern_private.bring_back(term, lookup, beyond), scope);
+  ), beyond), beyond);
 end $$;
+
+-- can(this, action) spells out that action's rules, since the row may be one that is not stored yet. An action that is
+-- met again on the way grants nothing more.
+create or replace function postern_private.compile_own_action(node jsonb, action text, scope jsonb) returns postern_private.term
+language plpgsql as $$
+declare
+  protected postern_private.protected_tables := postern_private.require_protected((scope #>> '{this,table}')::regclass);
+  spelled jsonb := coalesce(scope -> 'spelled', '[]');
+  term postern_private.term;
+begin
+  if jsonb_array_length(spelled) >= 16 then
+    perform postern_private.refuse_rule(node, 'can(this, ...) leads through more than 16 actions');
+  end if;
+  protected.alias := scope #>> '{this,alias}';
+  scope := scope - 'answers' - 'trail' || jsonb_build_object('row', scope -> 'this', 'spelled', spelled || to_jsonb(action));
+
+  with compiled as materialized (
+    select r.id, r.effect, postern_private.compile_condition(
+      r.tree, scope || jsonb_build_object('action', postern_private.implied_action(r, action))
+    ) as part
+    from postern_private.rules r
+    where r.table_id = protected.table_id and r.column_name is null and action = any (r.actions) and not spelled ? action
+  )
+  select postern_private.all_of(
+      case when postern_private.has_scope_per_action(protected) then postern_private.scope_sql(protected, action) end,
+      postern_private.any_of(variadic array_agg((c.part).when_true order by c.id) filter (where c.effect = 'allow')),
+      postern_private.all_of(variadic array_agg((c.part).when_false order by c.id) filter (where c.effect = 'deny'))
+    ),
+    array(select unnest((other.part).uses) from compiled other) || postern_private.qualified(protected.alias, '{ctid}'),
+    array(select unnest((other.part).delegations) from compiled other)
+  into term.when_true, term.uses, term.delegations
+  from compiled c;
+
+  if length(term.when_true) > 500000 then
+    perform postern_private.refuse_rule(node, 'The rules that can(this, ...) leads through are too large together');
+  end if;
+  term.type := 'boolean';
+  return postern_private.never_unknown(term);
+end $$;
+
+-- While a fixed point is worked out, a condition on the row stands in for its table's rules.
+create or replace function postern_private.compile_answer(answer text, alias text, hops jsonb, quantifier text, scope jsonb)
+returns postern_private.term
+language plpgsql as $$
+declare
+  term postern_private.term := postern_private.new_condition(format(answer, alias));
+begin
+  if answer = 'false' and quantifier is distinct from 'every' then
+    term.uses := '{}';
+    term.is_settled := true;
+    term.is_personal := true;
+    return term;
+  end if;
+
+  term.uses := postern_private.qualified(alias, '{ctid}');
+  if quantifier = 'every' then
+    return postern_private.compile_quantifier('every', hops, term, scope);
+  end if;
+  return postern_private.bring_back(term, coalesce(jsonb_set(hops, '{-1,view}', hops #> '{-1,table}'), hops), scope);
+end $$;
+
+-- Without an action, can() asks for the one that is being judged.
+create or replace function postern_private.asked_action(node jsonb, scope jsonb) returns text
+language sql immutable as $$
+  select case action when 'read' then 'list' else action end
+  from lower(case
+    when node #> '{args,1}' is null then scope ->> 'action'
+    else coalesce(node #>> '{args,1,value}', node #>> '{args,1,steps,0,name}', '')
+  end) as action;
+$$;
 
 create or replace function postern_private.compile_can(node jsonb, arguments postern_private.term[], scope jsonb)
 returns postern_private.term
 language plpgsql as $$
 declare
-  actions constant text[] := '{read,list,detail,create,update,delete,share}';
-  action text := coalesce(node #>> '{args,1,value}', node #>> '{args,1,steps,0,name}', '');
+  action text := postern_private.asked_action(node, scope);
+  answer text := scope -> 'answers' ->> (node ->> 'span');
   is_by_key boolean := cardinality(arguments) = 1;
   hops jsonb;
   quantifier text;
+  asked jsonb;
   table_id regclass;
   term postern_private.term := postern_private.new_condition('true');
 begin
-  if action <> all (actions) then
-    perform postern_private.refuse_rule(
-      node #> '{args,1}', 'Expected an action', postern_private.suggestion(action, actions)
-    );
-  elsif is_by_key <> scope ? 'args' then
+  if is_by_key <> scope ? 'args' then
     perform postern_private.refuse_rule(
       node, 'A table''s rule takes can(relation, action), and a function''s can(''schema.table'', action, key)'
     );
@@ -125,56 +195,53 @@ begin
     table_id := postern_private.find_protected(node #>> '{args,0,value}');
   else
     select * into hops, quantifier from postern_private.can_target(node #> '{args,0}', scope);
-    select t.table_id into table_id
-    from postern_private.protected_tables t
-    where t.table_id = (hops #>> '{-1,table}')::regclass;
+    asked := coalesce(hops -> -1, scope -> 'this');
+    select t.table_id into table_id from postern_private.protected_tables t where t.table_id = (asked ->> 'table')::regclass;
   end if;
 
   if table_id is null then
     perform postern_private.refuse_rule(
       node #> '{args,0}', 'Expected a protected table', 'Call postern.protect on it first.'
     );
+  elsif action <> all (postern_private.askable_actions(table_id)) then
+    perform postern_private.refuse_rule(
+      coalesce(node #> '{args,1}', node),
+      'Expected an action',
+      concat_ws(
+        ' ',
+        postern_private.suggestion(action, postern_private.askable_actions(table_id)),
+        format('postern.define_action adds one to %s.', table_id)
+      )
+    );
   elsif is_by_key then
-    return postern_private.new_condition(format('postern.can(%L, %L, %s)', table_id, action, coalesce(
+    return postern_private.new_condition(format('postern.can(%L, %L, %s)', table_id, postern_private.action_label(action), coalesce(
       case when (arguments[1]).id_of is not null then postern_private.own_id_sql(
         (arguments[1]).id_of, postern_private.column_type(table_id, (postern_private.primary_key(table_id))[1])
       ) end,
       (arguments[1]).sql
     )));
+  end if;
+
+  if answer is not null then
+    term := postern_private.compile_answer(answer, asked ->> 'alias', hops, quantifier, scope);
+  elsif hops = '[]' then
+    term := postern_private.compile_own_action(node, action, scope);
   elsif quantifier = 'every' then
-    return postern_private.compile_can_every(node, hops, replace(action, 'read', 'list'), scope);
+    term := postern_private.compile_quantifier('every', hops, postern_private.look_up_allowed(node, hops, action, scope), scope);
+  else
+    term.delegations := array[postern_private.delegation_view(table_id, action, postern_private.text_array(asked -> 'keys'))];
+    term := postern_private.bring_back(term, jsonb_set(hops, '{-1,view}', to_jsonb(term.delegations[1])), scope);
   end if;
 
-  term.delegations := array[postern_private.delegation_view(
-    table_id, replace(action, 'read', 'list'), postern_private.text_array(hops #> '{-1,keys}')
+  term.asks := array[jsonb_build_object(
+    'span', node -> 'span',
+    'table', table_id,
+    'action', action,
+    'quantifier', quantifier,
+    'view', case when hops <> '[]' then term.delegations[1] end,
+    'is_own_row', hops = '[]',
+    'alias', asked -> 'alias',
+    'trail', case hops when '[]' then hops else coalesce(scope -> 'trail', '[]') || hops end
   )];
-  term := postern_private.bring_back(term, jsonb_set(hops, '{-1,view}', to_jsonb(term.delegations[1])), scope);
   return case quantifier when 'none' then postern_private.negate(term) else term end;
-end $$;
-
-create or replace function postern_private.refuse_cycles(rule postern_private.rules) returns void
-language plpgsql stable as $$
-declare
-  cycle text;
-begin
-  if rule.column_name is not null or rule.delegations = '{}' then
-    return;
-  end if;
-
-  with recursive walk (table_id, action, trail, is_cycle) as (
-    select rule.table_id, action, array[format('%s (%s)', rule.table_id, rule.name)], false
-    from unnest(rule.actions) as action
-    union
-    select d.table_id, d.action, w.trail || step, d.table_id = rule.table_id and d.action = any (rule.actions)
-    from walk w
-    join postern_private.rules r on r.table_id = w.table_id and w.action = any (r.actions) and r.column_name is null
-    join postern_private.delegations d on d.view_name = any (r.delegations),
-      format('%s (%s)', d.table_id, replace(d.action, 'list', 'read')) as step
-    where not w.is_cycle and (cardinality(w.trail) > 1 or r.name = rule.name)
-  )
-  select array_to_string(w.trail, ' -> ') into cycle from walk w where w.is_cycle limit 1;
-
-  if cycle is not null then
-    perform postern_private.refuse_rule(rule.tree, format('can() goes round in a cycle, %s,', cycle));
-  end if;
 end $$;

@@ -122,10 +122,10 @@ begin
   from postern_private.rules r,
     lateral (
       select distinct coalesce(mention[2], replace(mention[1], '""', '"'))::name
-      from regexp_matches(r.sql, 'postern_rules\.(?:"((?:[^"]|"")+)"|(\w+))', 'g') as mention
+      from regexp_matches(concat_ws(' ', r.sql, array_to_string(r.delegations, ' ')), 'postern_rules\.(?:"((?:[^"]|"")+)"|(\w+))', 'g') as mention
     ) as mentioned (name)
     join pg_class c on c.relname = mentioned.name and c.relnamespace = 'postern_rules'::regnamespace
-  where strpos(r.sql, 'postern_rules.') > 0;
+  where strpos(r.sql, 'postern_rules.') > 0 or (r.sql is not null and r.delegations <> '{}');
 end $$;
 
 -- Rules of several tables may share a view. A comment's lock keeps out no reader.
@@ -137,7 +137,7 @@ begin
     select v.view_id, concat_ws(
       E'\n',
       coalesce(
-        'The keys of the rows that the caller may ' || replace(d.action, 'list', 'read') || ', for can() in:',
+        'The keys of the rows that the caller may ' || postern_private.action_label(d.action) || ', for can() in:',
         'Columns that are read with the owner''s rights, for:'
       ),
       string_agg(line, E'\n' order by line)

@@ -42,7 +42,9 @@ $$;
 -- The relations of a table. Each has several names, the plainest first and its constraint's last.
 create or replace function postern_private.relations(table_id regclass)
 returns table (names text[], related_id regclass, is_many boolean, own_columns text[], related_columns text[])
-language sql stable as $$
+language plpgsql stable as $$
+begin
+  return query
   with foreign_keys as (
     select c.conname::text as name, c.conrelid, c.confrelid, columns, referenced,
       -- In (organization_id, project_id), the column that both tables share does not name the relation.
@@ -72,7 +74,7 @@ language sql stable as $$
     k.conrelid::regclass, true, k.referenced, k.columns
   from foreign_keys k, postern_private.table_name(k.conrelid) as child
   where k.confrelid = table_id;
-$$;
+end $$;
 
 -- The hop that a step names, or null.
 create or replace function postern_private.find_hop(table_id regclass, alias text, step jsonb) returns jsonb
@@ -143,6 +145,7 @@ create or replace function postern_private.scope_beyond(scope jsonb, hops jsonb,
 language sql immutable as $$
   select scope || jsonb_build_object(
     'depth', (scope ->> 'depth')::integer + jsonb_array_length(hops),
+    'trail', coalesce(scope -> 'trail', '[]') || hops,
     coalesce('variable ' || variable, 'row'), hops -> -1
   );
 $$;
@@ -189,6 +192,16 @@ begin
   return view_name;
 end $$;
 
+create or replace function postern_private.link_sql(hop jsonb) returns text
+language plpgsql stable as $$
+begin
+  return (
+    select string_agg(format('%I.%I %s %s', hop ->> 'alias', pair.name, equals, pair.other), ' and ')
+    from unnest(postern_private.text_array(hop -> 'keys'), postern_private.text_array(hop -> 'outer')) as pair (name, other),
+      postern_private.operator_sql('=', postern_private.column_type((hop ->> 'table')::regclass, pair.name)) as equals
+  );
+end $$;
+
 -- Carries a term back along hops, to the row that they start from.
 -- A condition comes back as "some such row exists", and any other term as its value there.
 create or replace function postern_private.bring_back(term postern_private.term, hops jsonb, scope jsonb)
@@ -217,10 +230,7 @@ begin
     end if;
     source := concat(coalesce(source, hop ->> 'table'), ' ', hop ->> 'alias');
     term.uses := array(select used from unnest(term.uses) as used where not starts_with(used, hop ->> 'alias' || '.'));
-
-    select string_agg(concat_ws(' ', pair.own, equals, pair.other), ' and ') into link
-    from unnest(keys, outer_keys, postern_private.text_array(hop -> 'keys')) as pair (own, other, name),
-      postern_private.operator_sql('=', postern_private.column_type((hop ->> 'table')::regclass, pair.name)) as equals;
+    link := postern_private.link_sql(hop);
 
     -- The caller's own rows are few, so they are listed once and found by index. Others are looked up per row.
     term.is_personal := term.is_personal and term.uses = '{}' and strpos(link, 'operator(') = 0;

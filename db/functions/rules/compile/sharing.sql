@@ -54,7 +54,7 @@ create or replace function postern_private.guest_allows_sql(table_id regclass, a
 language plpgsql stable as $$
 begin
   return (
-    select '(' || string_agg(r.sql, ' or ' order by r.id) || ')'
+    select '(' || string_agg(postern_private.rule_sql(r, action), ' or ' order by r.id) || ')'
     from postern_private.rules r
     where r.table_id = guest_allows_sql.table_id and r.column_name is null and r.effect = 'allow'
       and r.actions && case when action in ('list', 'detail') then '{list,detail}' else array[action] end

@@ -60,11 +60,13 @@ declare
   op text := node ->> 'op';
   uses text[] := '{}';
   delegations text[] := '{}';
+  asks jsonb[] := '{}';
   term postern_private.term;
 begin
   foreach term in array parts loop
     uses := uses || term.uses;
     delegations := delegations || term.delegations;
+    asks := asks || term.asks;
   end loop;
 
   if uses <> '{}' or op = 'in' then
@@ -96,6 +98,7 @@ begin
   term.node := node - 'args';
   term.uses := coalesce(term.uses, uses);
   term.delegations := coalesce(term.delegations, delegations);
+  term.asks := case when node @> '{"op": "call", "name": "can"}' then term.asks else asks end;
   return term;
 end $$;
 
@@ -153,7 +156,7 @@ language plpgsql stable as $$
 declare
   this jsonb := jsonb_build_object('table', rule.table_id, 'alias', postern_private.table_name(rule.table_id));
 begin
-  return '{"depth": 0}' || case
+  return jsonb_build_object('depth', 0, 'action', postern_private.implied_action(rule, rule.actions[1])) || case
     when rule.signature is not null then jsonb_build_object('args', postern_private.argument_types(rule.signature))
     when rule.effect in ('default', 'force') then '{}'
     when rule.actions = '{post-update}' then jsonb_build_object(
@@ -170,6 +173,9 @@ language plpgsql as $$
 declare
   scope jsonb := postern_private.rule_scope(rule) || case when for_policy then '{"for_policy": true}' else '{}' end::jsonb;
   term postern_private.term;
+  action text;
+  compiled jsonb := '{}';
+  asks jsonb;
 begin
   if rule.column_name is not null then
     perform postern_private.require_column(rule.table_id, rule.column_name);
@@ -183,8 +189,24 @@ begin
     return rule;
   end if;
 
-  term := postern_private.compile_condition(rule.tree, scope);
-  rule.sql := case rule.effect when 'allow' then term.when_true else term.when_false end;
-  rule.delegations := term.delegations;
+  rule.delegations := '{}';
+  rule.asks := '[]';
+  foreach action in array coalesce(nullif(rule.actions, '{}'), '{call}') loop
+    if compiled = '{}' or rule.tree @? 'strict $.** ? (@.op == "call" && @.name == "can" && @.args.size() == 1)' then
+      scope := scope || jsonb_build_object('action', postern_private.implied_action(rule, action));
+      term := postern_private.compile_condition(rule.tree, scope);
+      compiled := compiled || jsonb_build_object(scope ->> 'action', case rule.effect when 'allow' then term.when_true else term.when_false end);
+      rule.delegations := rule.delegations || term.delegations;
+      asks := case when term.asks <> '{}' then (select jsonb_agg(w) from postern_private.weigh_asks(rule, term.asks) w) end;
+    end if;
+
+    rule.asks := rule.asks || to_jsonb(array(
+      select jsonb_build_object('from', action, 'view', w #> '{ask,view}', 'action', w #> '{ask,action}', 'is_negated', w -> 'is_negated')
+      from jsonb_array_elements(asks) as w
+    ));
+  end loop;
+
+  rule.sql := compiled ->> coalesce(postern_private.implied_action(rule, rule.actions[1]), 'call');
+  rule.sql_by_action := case when (select count(*) from jsonb_object_keys(compiled)) > 1 then compiled end;
   return rule;
 end $$;

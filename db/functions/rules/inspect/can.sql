@@ -10,7 +10,7 @@ begin
   end if;
 
   protected := postern_private.require_protected(table_name);
-  action := postern_private.judged_action(action);
+  action := postern_private.judged_action(table_name, action);
 
   return not protected.is_stale and postern_private.judge_row(
     protected,

@@ -75,7 +75,8 @@ begin
   else
     return query
     select allowed, * from postern_private.explain_row(
-      postern_private.require_protected(table_name), postern_private.judged_action(action), to_jsonb(key), changes, refusal
+      postern_private.require_protected(table_name), postern_private.judged_action(table_name, action),
+      to_jsonb(key), changes, refusal
     );
   end if;
   perform set_config('postern.context', own_context, true), set_config('postern.visited_organization_id', own_visit, true);
@@ -98,7 +99,7 @@ declare
 begin
   if not is_node then
     protected := postern_private.require_protected(table_name);
-    action := postern_private.judged_action(action);
+    action := postern_private.judged_action(table_name, action);
     row_sql := postern_private.row_sql(protected, action, to_jsonb(key));
     verdict_sql := postern_private.verdict_sql(protected, action, to_jsonb(key));
   end if;
@@ -145,7 +146,9 @@ begin
 
   return query
   select coalesce(r.table_id::text, r.signature), r.column_name, r.name, postern_private.effect_label(r),
-    postern_private.actions_label(r.actions), r.source, r.sql, r.is_from_files
+    postern_private.actions_label(r.actions), r.source,
+    coalesce((select string_agg(format('%s: %s', postern_private.action_label(a.key), a.value), E'\n') from jsonb_each_text(r.sql_by_action) a), r.sql),
+    r.is_from_files
   from postern_private.rules r
   where (table_name is null or r.table_id = table_name)
     and (r.table_id is null or exists (select from pg_class c where c.oid = r.table_id))

@@ -86,7 +86,7 @@ begin
   end if;
 
   protected := postern_private.require_protected(table_id);
-  action := postern_private.judged_action(action);
+  action := postern_private.judged_action(table_id, action);
   found_in := postern_private.inspect_row(protected, action, postern_private.row_sql(protected, action, key));
   return coalesce(organization_id, found_in);
 end $$;

@@ -1,17 +1,5 @@
 -- All that Postgres asks before a statement may act on a row, as conditions for postern_private.judge_row.
 
--- Read means what a plain select sees.
-create or replace function postern_private.judged_action(action text) returns text
-language plpgsql stable as $$
-declare
-  actions text[] := postern_private.parse_actions(action, '{read,list,detail,create,update,delete,share}');
-begin
-  if action ~ ',' then
-    perform postern_private.fail_field('action', 'must be one action');
-  end if;
-  return actions[1];
-end $$;
-
 -- Rows are judged as the owner, who would get another answer than the caller from a condition that
 -- asks for the database role, reads a guarded table or a view, or calls a function that might.
 create or replace function postern_private.depends_on_role(condition pg_node_tree, source text) returns boolean
@@ -180,7 +168,7 @@ begin
       string_agg(condition, ' and ') filter (where r.effect = 'deny')
     ))
     from postern_private.rules r,
-      coalesce(case when postern_private.can_judge(r, changes) then r.sql end, 'true') as condition
+      coalesce(case when postern_private.can_judge(r, changes) then postern_private.rule_sql(r, 'post-update') end, 'true') as condition
     where r.table_id = protected.table_id and 'post-update' = any (r.actions)
     having count(*) > 0
   );

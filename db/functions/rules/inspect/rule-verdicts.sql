@@ -87,7 +87,7 @@ begin
   );
   return query
   select line.*
-  from postern_private.rules r, postern_private.explain_rule(protected, r, rows_sql) as line
+  from postern_private.rules r, postern_private.explain_rule(protected, postern_private.for_action(r, 'post-update'), rows_sql) as line
   where r.table_id = protected.table_id and 'post-update' = any (r.actions)
     and (changes is not null or (r.effect = 'deny' and postern_private.can_judge(r, changes)))
   order by r.id;
@@ -123,9 +123,15 @@ begin
 
   return query
   select line.*
-  from postern_private.rules r, postern_private.explain_rule(protected, r, row_sql) as line
+  from postern_private.rules r, postern_private.explain_rule(protected, postern_private.for_action(r, action), row_sql) as line
   where r.table_id = protected.table_id and action = any (r.actions) and r.effect in ('allow', 'deny')
   order by r.column_name nulls first, r.id;
+
+  if refusal is null and exists (select from postern_private.asked_by(table_id, action))
+    and postern_private.judge_row(protected, row_sql, postern_private.action_sql(protected, action)) = 'true'
+  then
+    return query select * from postern_private.explain_chain(table_id, action, row_sql);
+  end if;
 
   return query
   select p.name, case when p.is_permissive then 'allow' else 'require' end, null, p.source,

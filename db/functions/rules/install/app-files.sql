@@ -23,7 +23,7 @@ begin
       )
     );
   perform postern_private.mark_related_stale(t.table_id) from postern_private.protected_tables t where t.is_in_files and t.crossings <> '{}';
-  update postern_private.protected_tables set is_in_files = false, is_stale = true, crossings = '{}' where is_in_files;
+  update postern_private.protected_tables set is_in_files = false, is_stale = true, crossings = '{}', actions = '{}' where is_in_files;
   -- A masked view does not follow its table's columns by itself.
   update postern_private.protected_tables set is_stale = true where postern_private.masked_columns(table_id) <> '{}';
   update postern_private.protected_functions set is_in_files = false where is_in_files;

@@ -65,7 +65,7 @@ begin
   select jsonb_agg(compiled order by r.id) filter (where postern_private.is_policy_rule(r)),
     jsonb_agg(compiled order by r.id) filter (where not postern_private.is_policy_rule(r))
   into policy_rules, other_rules
-  from postern_private.rules r, jsonb_build_array(r.name, r.effect, r.actions, r.column_name, r.source, r.sql) as compiled
+  from postern_private.rules r, jsonb_build_array(r.name, r.effect, r.actions, r.column_name, r.source, r.sql, r.sql_by_action) as compiled
   where r.table_id = protected.table_id;
 
   return md5(jsonb_build_array(
@@ -103,21 +103,3 @@ begin
   end if;
   return case when protected.source_digest = source_digest then 'nothing' else 'policies' end;
 end $$;
-
-create or replace function postern_private.delegation_digest(delegation postern_private.delegations) returns text
-language sql stable as $$
-  select md5(concat(
-    pg_get_functiondef('postern_private.write_delegation'::regproc),
-    postern_private.delegated_sql(delegation),
-    pg_get_viewdef(to_regclass(delegation.view_name))
-  ));
-$$;
-
-create or replace function postern_private.outdated_delegations(tables regclass[]) returns setof postern_private.delegations
-language sql stable as $$
-  select d.*
-  from postern_private.delegations d
-  where case when d.table_id = any (tables) and d.columns <@ postern_private.column_names(d.table_id) then
-    d.digest is distinct from postern_private.delegation_digest(d)
-  end;
-$$;

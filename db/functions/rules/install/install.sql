@@ -37,7 +37,9 @@ begin
 
   for rule in select * from postern_private.rules r where r.table_id = protected.table_id order by r.id loop
     rule := postern_private.recompile(rule, true);
-    update postern_private.rules r set sql = rule.sql, delegations = rule.delegations where r.id = rule.id;
+    update postern_private.rules r
+    set sql = rule.sql, sql_by_action = rule.sql_by_action, delegations = rule.delegations, asks = rule.asks
+    where r.id = rule.id;
   end loop;
 end $$;
 
@@ -65,43 +67,29 @@ begin
   where t.table_id = protected.table_id;
 end $$;
 
-create or replace function postern_private.delegated_sql(delegation postern_private.delegations) returns text
-language sql stable as $$
-  select postern_private.action_sql(t, delegation.action)
-  from postern_private.protected_tables t
-  where t.table_id = delegation.table_id;
-$$;
-
-create or replace function postern_private.install_delegation(delegation postern_private.delegations) returns void
-language sql as $$
-  select postern_private.write_delegation(delegation, postern_private.delegated_sql(delegation));
-
-  update postern_private.delegations d set digest = postern_private.delegation_digest(d) where d.view_name = delegation.view_name;
-$$;
-
 -- In the order in which a reader locks them.
 create or replace function postern_private.with_masked_views(tables regclass[]) returns regclass[]
 language sql stable as $$
   select array(select postern_private.masked_views(table_id) from unnest(tables) as table_id) || tables;
 $$;
 
--- Drops what no rule needs any more. Dropping a view may free those that it read.
+-- Drops what no rule needs any more. Dropping a view may free the views and the function that it read.
 create or replace function postern_private.drop_unused_objects() returns void
 language plpgsql as $$
 declare
   unused text;
   read_by_rules oid[] := array(select v.view_id from postern_private.views_of_rules() v);
 begin
-  select string_agg(p.oid::regprocedure::text, ', ') into unused
-  from pg_proc p
-  where p.pronamespace = 'postern_rules'::regnamespace
-    and p.proname not in (select f.proname from pg_trigger t join pg_proc f on f.oid = t.tgfoid where not t.tgisinternal)
-    and not exists (select from pg_depend d where d.refclassid = 'pg_proc'::regclass and d.refobjid = p.oid);
-  if unused is not null then
-    execute 'drop function ' || unused;
-  end if;
-
   loop
+    select string_agg(p.oid::regprocedure::text, ', ') into unused
+    from pg_proc p
+    where p.pronamespace = 'postern_rules'::regnamespace
+      and p.proname not in (select f.proname from pg_trigger t join pg_proc f on f.oid = t.tgfoid where not t.tgisinternal)
+      and not exists (select from pg_depend d where d.refclassid = 'pg_proc'::regclass and d.refobjid = p.oid);
+    if unused is not null then
+      execute 'drop function ' || unused;
+    end if;
+
     select string_agg(c.oid::regclass::text, ', ') into unused
     from pg_class c
     where c.relnamespace = 'postern_rules'::regnamespace

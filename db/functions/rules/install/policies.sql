@@ -5,7 +5,7 @@ returns text
 language plpgsql stable as $$
 begin
   return (
-    select postern_private.joined_conditions(array_agg(r.sql order by r.id), 'or')
+    select postern_private.joined_conditions(array_agg(postern_private.rule_sql(r, action) order by r.id), 'or')
     from postern_private.rules r
     where r.table_id = allows_sql.table_id and r.column_name is not distinct from allows_sql.column_name
       and r.effect = 'allow' and action = any (r.actions)
@@ -18,7 +18,7 @@ returns text
 language plpgsql stable as $$
 begin
   return (
-    select postern_private.joined_conditions(array_agg(r.sql order by r.id), 'and')
+    select postern_private.joined_conditions(array_agg(postern_private.rule_sql(r, action) order by r.id), 'and')
     from postern_private.rules r
     where r.table_id = denies_sql.table_id and r.column_name is not distinct from denies_sql.column_name
       and r.effect = 'deny' and action = any (r.actions)
@@ -204,7 +204,7 @@ begin
     format('deny_%s_%s', label, regexp_replace(r.name, format('^deny_%s_(?=[0-9a-f]{8}$)', label), '')),
     'restrictive',
     postern_private.command_of(action),
-    r.sql,
+    postern_private.rule_sql(r, action),
     case when action = 'update' and (has_post_update or postern_private.effect_label(r) = 'deny') then 'true' end,
     array[postern_private.rule_line(r)]
   )
@@ -292,11 +292,11 @@ begin
 
   for allows in
     select action,
-      postern_private.joined_conditions(array_agg(r.sql order by r.id), 'or') as sql,
+      postern_private.joined_conditions(array_agg(postern_private.rule_sql(r, action) order by r.id), 'or') as sql,
       array_agg(postern_private.rule_line(r) order by r.id) as lines
     from postern_private.rules r,
       unnest(case
-        when r.actions @> '{list,create,update,delete}' and not (splits_read or has_post_update) then '{all}'
+        when r.actions @> '{list,create,update,delete}' and r.sql_by_action is null and not (splits_read or has_post_update) then '{all}'
         else r.actions
       end) as action
     where r.table_id = install_allows.table_id and r.column_name is null and r.effect = 'allow'

@@ -71,10 +71,10 @@ begin
   return is_readable;
 end $$;
 
--- The text of a rule, and of its operands if it is made with this operator.
-create or replace function postern_private.operand_texts(rule postern_private.rules, operator text) returns text[]
+-- The text of a rule, and of its operands if it is made with this operator. That of a can() may not tell its action.
+create or replace function postern_private.operand_texts(rule postern_private.rules, action text, operator text) returns text[]
 language sql immutable as $$
-  select rule.source || array(
+  select case when rule.asks = '[]' then rule.source else postern_private.rule_sql(rule, action) end || array(
     select substr(rule.source, (part #>> '{span,0}')::integer, (part #>> '{span,1}')::integer - (part #>> '{span,0}')::integer)
     from jsonb_array_elements(rule.tree -> 'args') as part
     where rule.tree ->> 'op' = operator and rule.source !~ '^\s*\{|\mcan\M'
@@ -85,13 +85,13 @@ $$;
 create or replace function postern_private.implies_reading(table_id regclass, action text, is_result boolean) returns boolean
 language sql stable as $$
   with own as (
-    select r.effect, r.actions, r.sql, r.tree @> '{"op": "literal", "value": true}' as is_always,
-      postern_private.operand_texts(r, 'or') as alternatives, postern_private.operand_texts(r, 'and') as demands
-    from postern_private.rules r
-    where r.table_id = implies_reading.table_id and r.column_name is null
+    select r.effect, judged, postern_private.rule_sql(r, judged) as sql, r.tree @> '{"op": "literal", "value": true}' as is_always,
+      postern_private.operand_texts(r, judged, 'or') as alternatives, postern_private.operand_texts(r, judged, 'and') as demands
+    from postern_private.rules r, unnest(array['list', action]) as judged
+    where r.table_id = implies_reading.table_id and r.column_name is null and judged = any (r.actions)
   ),
-  reads as (select * from own where 'list' = any (own.actions)),
-  writes as (select * from own where action = any (own.actions))
+  reads as (select * from own where own.judged = 'list'),
+  writes as (select * from own where own.judged = action)
   select postern_private.handwritten_digest(table_id, 'postern_app') = ''
     and postern_private.guest_allows_sql(table_id, action) is null
     -- A deny on update says nothing of the result, and a post-update allow takes the place of the update allows.

@@ -84,7 +84,7 @@ begin
     );
   elsif op = 'can()' then
     asked := postern_private.asked_rules(node, scope);
-    if asked.quantifier = 'every' or not postern_private.is_tied(asked.table_id, asked.action) then
+    if asked.quantifier = 'every' or not postern_private.is_asked_tied(asked.table_id, asked.action, scope -> 'assumed') then
       return postern_private.standing(false);
     end if;
     is_match := value = (asked.quantifier is distinct from 'none');
@@ -152,8 +152,9 @@ language sql stable as $$
 $$;
 
 -- The standing of getting past a rule: an allow that is true, or a deny that is false.
-create or replace function postern_private.rule_standing(rule postern_private.rules, rights_functions text[] default '{}')
-returns jsonb
+create or replace function postern_private.rule_standing(
+  rule postern_private.rules, rights_functions text[] default '{}', assumed jsonb default '[]'
+) returns jsonb
 language plpgsql as $$
 declare
   tenant_column text := (select t.tenant_column from postern_private.protected_tables t where t.table_id = rule.table_id);
@@ -162,7 +163,9 @@ begin
   from (
     select p.number, p.parent, p.needs,
       case
-        when p.needs is null then postern_private.test_standing(p.node, p.value, p.scope, tenant_column, rights_functions)
+        when p.needs is null then postern_private.test_standing(
+          p.node, p.value, p.scope || jsonb_build_object('assumed', assumed), tenant_column, rights_functions
+        )
         when p.needs = 'exists' and postern_private.auth_name(p.node #> '{args,0}') is not null
           and postern_private.is_any_membership(p.node, p.scope)
           then postern_private.standing(false, p.node, 'anywhere')
@@ -180,7 +183,7 @@ end $$;
 
 -- Whether only those who act in a named organization get to do this: by the tenant column, by a deny, or by every allow.
 create or replace function postern_private.is_tied(
-  table_id regclass, action text, column_name text default null, signature text default null
+  table_id regclass, action text, column_name text default null, signature text default null, assumed jsonb default '[]'
 ) returns boolean
 language plpgsql as $$
 begin
@@ -196,7 +199,7 @@ begin
     select coalesce(bool_or(r.ties) filter (where r.effect = 'deny'), false)
       or coalesce(bool_and(r.ties) filter (where r.effect = 'allow'), false)
     from (
-      select r.effect, (postern_private.rule_standing(r) -> 'ties')::boolean
+      select r.effect, (postern_private.rule_standing(postern_private.for_action(r, action), assumed => assumed) -> 'ties')::boolean
       from postern_private.rules r
       where (r.table_id = is_tied.table_id or r.signature = is_tied.signature) and r.effect in ('allow', 'deny')
         and r.column_name is not distinct from is_tied.column_name and (action = any (r.actions) or r.signature is not null)
@@ -207,6 +210,21 @@ begin
         and is_tied.column_name is null
       offset 0
     ) as r (effect, ties)
+  );
+end $$;
+
+-- A cycle grants nothing by itself. So its actions are tied if each of them is, taking the others to be.
+create or replace function postern_private.is_asked_tied(table_id regclass, action text, assumed jsonb) returns boolean
+language plpgsql as $$
+declare
+  members jsonb := (select jsonb_agg(concat(c.member_id, ' ', c.member_action)) from postern_private.cycle_of(table_id, action) c);
+begin
+  if members is null then
+    return postern_private.is_tied(table_id, action, assumed => assumed);
+  end if;
+  return assumed @> members or not exists (
+    select from postern_private.cycle_of(table_id, action) c
+    where not postern_private.is_tied(c.member_id, c.member_action, assumed => assumed || members)
   );
 end $$;
 
@@ -245,7 +263,9 @@ begin
       and (l.tenant_column is null or (l.has_global_rows and r.actions && '{list,detail}'))
       and (r.signature is null or postern_private.signature_id(r.signature) <> all (confined))
   loop
-    loose := postern_private.rule_standing(rule, rights_functions) -> 'loose';
+    select coalesce(jsonb_agg(distinct test), '[]') into loose
+    from postern_private.judged_variants(rule) as variant,
+      jsonb_array_elements(postern_private.rule_standing(variant, rights_functions) -> 'loose') as test;
     continue when loose = '[]';
 
     is_mended := not exists (
@@ -253,7 +273,7 @@ begin
       where not postern_private.is_tied(rule.table_id, action, rule.column_name, rule.signature)
         and not (
           (rule.column_name is not null or action = 'post-update')
-          and postern_private.is_tied(rule.table_id, replace(action, 'post-', ''))
+          and postern_private.is_tied(rule.table_id, case action when 'post-update' then 'update' else action end)
         )
     );
 

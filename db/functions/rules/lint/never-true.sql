@@ -111,6 +111,22 @@ exception when data_exception or integrity_constraint_violation then
   return false;
 end $$;
 
+-- Whether an action is recursive, and every way past an allow of its cycle needs another of the cycle's rows.
+create or replace function postern_private.is_unfounded(table_id regclass, action text) returns boolean
+language sql as $$
+  select count(*) > 0 and bool_and(postern_private.whole_standing(parts) @> '{"ties": true}')
+  from postern_private.cycle_of(table_id, action) c
+  join postern_private.rules r on r.table_id = c.member_id and r.column_name is null and r.effect = 'allow' and c.member_action = any (r.actions),
+    lateral (
+      select jsonb_agg(jsonb_build_object('number', p.number, 'parent', p.parent, 'needs', p.needs) || case
+        when p.needs is null then jsonb_build_object('standing', postern_private.standing(i.ask is not null and not i.is_universal))
+        else '{}'
+      end)
+      from postern_private.rule_parts(r, true) p
+      left join postern_private.cycle_inheritances(c.member_id, c.member_action) i on (i.rule).id = r.id and i.ask -> 'span' = p.node -> 'span'
+    ) as rule (parts);
+$$;
+
 -- Why one test is never true, or null. A needless test for null is harmless unless the rule hangs on it.
 create or replace function postern_private.why_never_true(node jsonb, scope jsonb, is_required boolean) returns text
 language plpgsql as $$
@@ -141,6 +157,9 @@ begin
     end;
   elsif op = 'can()' then
     asked := postern_private.asked_rules(node, scope);
+    if asked.quantifier is distinct from 'none' and postern_private.is_unfounded(asked.table_id, asked.action) then
+      return 'its rules only inherit, so no row is the first to be allowed';
+    end if;
     return format('no rule of %s allows that', asked.table_id)
     where coalesce(asked.quantifier, 'some') = 'some' and postern_private.is_app_table(asked.table_id) and not exists (
       select from postern_private.rules r

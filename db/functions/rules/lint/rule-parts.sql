@@ -136,7 +136,7 @@ language plpgsql stable as $$
 declare
   target record;
 begin
-  action := replace(coalesce(node #>> '{args,1,value}', node #>> '{args,1,steps,0,name}'), 'read', 'list');
+  action := postern_private.asked_action(node, scope);
   if scope ? 'args' then
     table_id := postern_private.find_protected(node #>> '{args,0,value}');
     return;

@@ -49,6 +49,14 @@ select 'warning' as level, a.object,
   ) as remedy
 from asking a, postern_private.unquantified_cans(a.rule) as node;
 
+create or replace view postern_private.lint_action_escapes_deny as
+select 'warning' as level, r.object,
+  format('It denies all, which does not take in the table''s own action %s.', string_agg(action, ' or ' order by action)) as message,
+  format('Name the actions too, as in ''all,%s''.', string_agg(action, ',' order by action)) as remedy
+from postern_private.live_rules r, unnest(postern_private.own_actions(r.table_id)) as action
+where r.effect = 'deny' and r.actions @> '{list,detail,create,update,delete}' and action <> all (r.actions)
+group by r.object;
+
 create or replace view postern_private.lint_rule_drift as
 select 'error' as level, t.table_id::text as object,
   'What Postgres enforces differs from what the rules compiled to. A policy, trigger, grant or column was changed.' as message,

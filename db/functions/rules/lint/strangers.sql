@@ -51,7 +51,7 @@ begin
     select p.number, p.parent, p.needs,
       case
         when p.needs is null then postern_private.standing(postern_private.asks_who(p.node, p.value, p.scope, is_write) is true)
-        when p.needs in ('all', 'exists') and postern_private.auth_name(p.node #> '{args,0}') is not null
+        when p.needs = 'exists' and postern_private.auth_name(p.node #> '{args,0}') is not null
           then postern_private.standing(true)
       end as standing
     from postern_private.rule_parts(rule, rule.effect = 'allow') p
@@ -64,10 +64,10 @@ end $$;
 -- Whether a deny, or a hand-written restrictive policy, stops the stranger whom an allow would let do this.
 create or replace function postern_private.stops_strangers(table_id regclass, action text) returns boolean
 language sql stable as $$
-  select postern_private.is_restricted(table_id, array[replace(action, 'list', 'select')]) or exists (
+  select postern_private.is_restricted(table_id, array[postern_private.command_of(action)]) or exists (
     select from postern_private.rules r
     where r.table_id = stops_strangers.table_id and r.column_name is null and r.effect = 'deny' and action = any (r.actions)
-      and postern_private.rule_asks_who(r, action <> 'list')
+      and postern_private.rule_asks_who(postern_private.for_action(r, action), action <> 'list')
   );
 $$;
 
@@ -77,7 +77,7 @@ language sql stable as $$
   select bool_and(postern_private.stops_strangers(table_id, action) or not exists (
     select from postern_private.rules r
     where case when r.table_id = hides_from_strangers.table_id and r.column_name is null and r.effect = 'allow' and action = any (r.actions)
-      then not postern_private.rule_asks_who(r, true)
+      then not postern_private.rule_asks_who(postern_private.for_action(r, action), true)
     end
   ))
   from unnest('{list,detail}'::text[]) as action;
@@ -96,17 +96,19 @@ with candidates as materialized (
 open as materialized (
   select c.object, c.table_id, c.is_owned, action
   from candidates c, unnest(c.actions) as action
-  where case when action in ('list', 'update', 'delete') then
-    not (postern_private.rule_asks_who(c.rule, action <> 'list') or postern_private.stops_strangers(c.table_id, action))
+  where case when action = any ('{list,update,delete}' || postern_private.own_actions(c.table_id)) then not (
+    postern_private.rule_asks_who(postern_private.for_action(c.rule, action), action <> 'list')
+    or postern_private.stops_strangers(c.table_id, action)
+  )
   end
 )
 select case when bool_or(o.is_owned or o.action <> 'list') then 'error' else 'warning' end as level, o.object,
   format(
     'It lets a caller of any organization %s other organizations'' rows.',
-    string_agg(replace(o.action, 'list', 'read'), ' and ' order by o.action <> 'list', o.action desc)
+    string_agg(postern_private.action_label(o.action), ' and ' order by o.action <> 'list', o.action desc)
   ) as message,
   'Give the table a tenant column, or test the caller against the row, as can(relation, action) or inTenant(column) does. '
     'A test that holds without related rows does not count, and for a write neither does reading a global row.' as remedy
 from open o
-where not postern_private.hides_from_strangers(o.table_id)
+where o.action <> all (postern_private.built_in_actions()) or not postern_private.hides_from_strangers(o.table_id)
 group by o.object;

@@ -244,7 +244,7 @@ create or replace function postern.add_policy(
 ) returns text
 language plpgsql as $$
 declare
-  action_list text[] := postern_private.table_actions(actions);
+  action_list text[] := postern_private.table_actions(table_name, actions);
   tree jsonb;
 begin
   if length(node::text) > 10000 then

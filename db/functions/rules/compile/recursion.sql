@@ -1,0 +1,131 @@
+-- The least fixed point of rules that lean on themselves, as one recursive query.
+--
+-- It starts from the rows that pass without inheriting, and adds those that point at a row which it has just found, if they then
+-- pass. A row is known by its step in the cycle, and by tableoid and ctid, which hold still within a statement and fit any key.
+
+-- The can() calls of a cycle's member that stay within the cycle.
+create or replace function postern_private.cycle_inheritances(table_id regclass, action text)
+returns table (rule postern_private.rules, ask jsonb, is_universal boolean, branches jsonb, asked_step integer)
+language sql as $$
+  select i.*, c.step
+  from postern_private.inheritances(table_id, action) i
+  join postern_private.cycle_of(table_id, action) c
+    on c.member_id = (i.ask ->> 'table')::regclass and c.member_action = i.ask ->> 'action';
+$$;
+
+-- The queries for one member: `start`, and `next`, which reads the rows last found from `frontier`.
+-- A member is linear if one inherited row is always enough. Then `next` need not know what else has been found.
+create or replace function postern_private.member_queries(
+  step integer, table_id regclass, action text, is_linear boolean, out start text, out next text, out needs_several boolean
+)
+language plpgsql as $$
+declare
+  protected postern_private.protected_tables := postern_private.require_protected(table_id);
+  head text := format('select %s, %2$I.tableoid, %2$I.ctid from %s', step, protected.alias, table_id);
+  scope text := postern_private.scope_sql(protected, action);
+  is_known constant text := 'rounds.known ? concat_ws('' '', %s, %%1$I.tableoid, %%1$I.ctid)';
+  is_found constant text := 'frontier.step = %s and frontier.table_id = %%1$I.tableoid and frontier.row_id = %%1$I.ctid';
+begin
+  with asks as materialized (select * from postern_private.cycle_inheritances(table_id, action)),
+  rules as materialized (
+    select r.id, r.effect, answers.none,
+      postern_private.answered_sql(r, action, answers.none) as alone,
+      case when not is_linear then postern_private.answered_sql(r, action, answers.known) end as with_known
+    from postern_private.rules r,
+      lateral (
+        select jsonb_object_agg(a.ask ->> 'span', 'false'::text), jsonb_object_agg(a.ask ->> 'span', format(is_known, a.asked_step))
+        from asks a
+        where (a.rule).id = r.id
+      ) as answers (none, known)
+    where r.table_id = member_queries.table_id and r.column_name is null and action = any (r.actions)
+  ),
+  whole as (
+    select
+      postern_private.any_of(variadic array_agg(r.alone order by r.id) filter (where r.effect = 'allow')) as allows_alone,
+      postern_private.all_of(variadic array_agg(r.alone order by r.id) filter (where r.effect = 'deny')) as denies_alone,
+      postern_private.all_of(
+        postern_private.any_of(variadic array_agg(r.with_known order by r.id) filter (where r.effect = 'allow')),
+        postern_private.all_of(variadic array_agg(r.with_known order by r.id) filter (where r.effect = 'deny'))
+      ) as with_known
+    from rules r
+  )
+  select
+    format('%s where %s', head, postern_private.all_of(scope, whole.allows_alone, whole.denies_alone)),
+    (
+      select string_agg(
+        format(
+          '%s%s join frontier on %s where %s',
+          head,
+          postern_private.trail_sql(a.ask -> 'trail'),
+          format(format(is_found, a.asked_step), a.ask ->> 'alias'),
+          case when not is_linear then postern_private.all_of(scope, whole.with_known) else postern_private.all_of(
+            scope,
+            postern_private.answered_sql(a.rule, action, r.none || jsonb_build_object(a.ask ->> 'span', format(is_found, a.asked_step))),
+            whole.denies_alone
+          ) end
+        ),
+        ' union all ' order by r.id, a.ask -> 'span'
+      )
+      from asks a
+      join rules r on r.id = (a.rule).id
+    ),
+    exists (
+      select from asks a
+      join asks other on (other.rule).id = (a.rule).id
+      where a.is_universal or (a.rule).effect = 'deny' or postern_private.are_conjoined(a.branches, other.branches)
+    )
+  into start, next, needs_several
+  from whole;
+end $$;
+
+-- The rows of the table on which the caller has the action. Null unless it is recursive.
+create or replace function postern_private.fixed_point_sql(table_id regclass, action text) returns text
+language plpgsql as $$
+declare
+  is_linear boolean;
+  starts text;
+  nexts text;
+  needs_several boolean;
+  own_step integer;
+begin
+  foreach is_linear in array array[true, false] loop
+    select string_agg(q.start, ' union all ' order by c.step), string_agg(q.next, ' union all ' order by c.step), bool_or(q.needs_several),
+      min(c.step) filter (where (c.member_id, c.member_action) = (table_id, action))
+    into starts, nexts, needs_several, own_step
+    from postern_private.cycle_of(table_id, action) c,
+      postern_private.member_queries(c.step, c.member_id, c.member_action, is_linear) q;
+
+    if own_step is null then
+      return null;
+    elsif not needs_several then
+      return format(
+        'with recursive found (step, table_id, row_id) as ((%s) union (with frontier as (table found) %s))
+        select found.table_id, found.row_id from found where found.step = %s',
+        starts, nexts, own_step
+      );
+    end if;
+  end loop;
+
+  -- Each round carries all that is known so far, as the keys of a JSON object.
+  return format(
+    'with recursive rounds (known, steps, table_ids, row_ids) as (
+      select %4$s from (%1$s) as found (step, table_id, row_id)
+      union all
+      select rounds.known || added.known, added.steps, added.table_ids, added.row_ids
+      from rounds, lateral (
+        with frontier as (select * from %5$s)
+        select %4$s
+        from (select distinct * from (%2$s) as next (step, table_id, row_id)) as found
+        where not rounds.known ? concat_ws('' '', found.step, found.table_id, found.row_id)
+      ) as added (known, steps, table_ids, row_ids)
+      where added.known is not null
+    )
+    select found.table_id, found.row_id from rounds, %5$s where found.step = %3$s',
+    starts,
+    nexts,
+    own_step,
+    'jsonb_object_agg(concat_ws('' '', found.step, found.table_id, found.row_id), true),
+      array_agg(found.step), array_agg(found.table_id), array_agg(found.row_id)',
+    'unnest(rounds.steps, rounds.table_ids, rounds.row_ids) as found (step, table_id, row_id)'
+  );
+end $$;
