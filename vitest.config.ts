@@ -23,6 +23,8 @@ export default defineConfig({
     env: { GRAPHILE_ENV: "production" },
     // One more than the two cores of CI, since tests also wait: for mail, for locks and for polls.
     maxWorkers: 3,
+    // A heap that starts large halves the time spent collecting garbage.
+    execArgv: ["--min-semi-space-size=64", "--initial-old-space-size=1024"],
     sequence: { sequencer: SlowFirst },
     // Loading PostGraphile anew for each file would take a quarter of the run. So a test undoes what it stubs.
     isolate: false,

@@ -11,9 +11,10 @@ function findProgram(...names) {
   return firstExisting(...folders.flatMap((folder) => names.map((name) => join(folder, name))));
 }
 
+// The headless shell takes half the time of the whole browser.
 export const chromiumPath = process.env.CHROMIUM_PATH
   ? firstExisting(process.env.CHROMIUM_PATH)
-  : findProgram("chromium", "chromium-browser", "google-chrome");
+  : findProgram("chromium-headless-shell", "chromium", "chromium-browser", "google-chrome");
 
 export const pgbouncerPath = findProgram("pgbouncer");
 export const curlPath = findProgram("curl");
