@@ -10,6 +10,7 @@ import { graphql, rest } from "./sections/http.ts";
 import { lockdown } from "./sections/lockdown.ts";
 import { mail } from "./sections/mail.ts";
 import { memory, soak } from "./sections/memory.ts";
+import { plan } from "./sections/plan.ts";
 import { startUp } from "./sections/start-up.ts";
 import { statements, unprepared } from "./sections/statements.ts";
 import { tenfold } from "./sections/tenfold.ts";
@@ -29,6 +30,7 @@ const BY_DEFAULT: Record<string, Section> = {
   memory,
   "start-up": startUp,
   adoption,
+  plan,
   busy,
 };
 const SECTIONS: Record<string, Section> = { ...BY_DEFAULT, soak, tenfold };

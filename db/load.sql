@@ -187,6 +187,10 @@ set local check_function_bodies = off;
 \ir functions/rules/lint/report.sql
 \ir functions/rules/lint/rules.sql
 \ir functions/rules/lint/speed.sql
+\ir functions/rules/plan/rehearsal.sql
+\ir functions/rules/plan/conditions.sql
+\ir functions/rules/plan/snapshot.sql
+\ir functions/rules/plan/callers.sql
 
 \ir functions/adoption/keys.sql
 \ir functions/adoption/reading.sql

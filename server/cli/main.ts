@@ -12,6 +12,7 @@ import { addDoctorCommand } from "./doctor/command.ts";
 import { addImportCommand } from "./import/command.ts";
 import { addInitCommand } from "./init.ts";
 import { addKeysCommands } from "./keys/command.ts";
+import { addPlanCommand } from "./plan/command.ts";
 import { addRolesCommands } from "./roles/command.ts";
 import { addRuleCommands } from "./rules.ts";
 import { addRunCommands } from "./run.ts";
@@ -28,6 +29,7 @@ const program = new Command("postern")
   );
 
 addRunCommands(program);
+addPlanCommand(program);
 addInitCommand(program);
 addSqlCommand(program);
 addRuleCommands(program);

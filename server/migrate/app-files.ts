@@ -4,12 +4,28 @@ import type { ClientBase } from "pg";
 import { findTemplateProblem } from "../../worker/index.ts";
 import { SetupError } from "../core/errors.ts";
 import { type Installation, record } from "./engine.ts";
-import { runAppFiles } from "./file-policies.ts";
-import { checksum, failureIn, readFiles, readText, runFiles } from "./sql-files.ts";
+import { readEveryStatement, runAppFiles, statementDigest } from "./file-policies.ts";
+import { checksum, failureIn, readFiles, readText, runFiles, type SourceFile } from "./sql-files.ts";
 
 async function fingerprint(client: ClientBase): Promise<string> {
   const { rows } = await client.query("select postern_private.app_fingerprint() as fingerprint");
   return rows[0].fingerprint;
+}
+
+interface AppFiles {
+  sql: SourceFile[];
+  templates: SourceFile[];
+  appChecksum: string;
+}
+
+export function readAppFiles(appDir: string): AppFiles {
+  const sql = [...readFiles(join(appDir, "db/functions")), ...readFiles(join(appDir, "db/policies"))];
+  const templates = readFiles(join(appDir, "mail"), /\.(txt|html)$/);
+  return { sql, templates, appChecksum: checksum([...sql, ...templates]) };
+}
+
+export async function areInForce(client: ClientBase, installed: Installation, files: AppFiles): Promise<boolean> {
+  return files.appChecksum === installed.app_checksum && (await fingerprint(client)) === installed.app_fingerprint;
 }
 
 /** Applies the app's functions, policies and mail templates, unless they are in force already. */
@@ -19,11 +35,9 @@ export async function applyAppFiles(
   appDir: string,
   schemaChanged: boolean,
 ): Promise<void> {
-  const sql = [...readFiles(join(appDir, "db/functions")), ...readFiles(join(appDir, "db/policies"))];
-  const templates = readFiles(join(appDir, "mail"), /\.(txt|html)$/);
-  const appChecksum = checksum([...sql, ...templates]);
-  const isUnchanged = !schemaChanged && appChecksum === installed.app_checksum;
-  if (isUnchanged && (await fingerprint(client)) === installed.app_fingerprint) return;
+  const files = readAppFiles(appDir);
+  if (!schemaChanged && (await areInForce(client, installed, files))) return;
+  const { sql, templates, appChecksum } = files;
 
   for (const { path, name, text } of templates) {
     const problem = findTemplateProblem(name, text);
@@ -38,6 +52,7 @@ export async function applyAppFiles(
     throw failureIn(join(appDir, "db/policies"), error);
   });
   await record(client, "app_checksum", appChecksum);
+  await record(client, "app_statements", readEveryStatement(sql).map(statementDigest).join(" "));
   await record(client, "app_fingerprint", await fingerprint(client));
 }
 

@@ -147,7 +147,8 @@ async function findPending(client: ClientBase, settings: ParsedSettings): Promis
   const folder = settings.migrationsFolder;
   const committed = readCommitted(join(folder, "committed"));
   if (committed.length === 0) return [];
-  await _migrateMigrationSchema(client as PoolClient, settings);
+  const ledger = await client.query("select where to_regclass('graphile_migrate.migrations') is not null");
+  if (!ledger.rowCount) return committed;
   const { rows } = await client.query(
     "select filename, hash from graphile_migrate.migrations order by filename desc limit 1",
   );
@@ -161,6 +162,21 @@ async function findPending(client: ClientBase, settings: ParsedSettings): Promis
   return committed.filter((migration) => !last || migration.filename > last.filename);
 }
 
+/** The current migration, if it has changed. It is a draft that may drop what it made, so production never runs it. */
+async function findDraft(
+  settings: ParsedSettings,
+  installed: Installation,
+  isProduction: boolean,
+): Promise<(Migration & { checksum: string }) | undefined> {
+  const location = await getCurrentMigrationLocation(settings);
+  if (isProduction || !location.exists) return undefined;
+  const body = location.isFile
+    ? readText(location.path)
+    : (await readCurrentMigration(settings, location)).replaceAll("\r\n", "\n");
+  const draft = { path: location.path, body, headerLines: 0, checksum: checksum([{ name: "current", text: body }]) };
+  return draft.checksum === installed.current_checksum ? undefined : draft;
+}
+
 /** Runs what is new in the app's db/migrations inside the caller's transaction, and says whether anything was. */
 export async function applyAppMigrations(
   client: ClientBase,
@@ -171,6 +187,7 @@ export async function applyAppMigrations(
   const settings = await readSettings(client, options.appDir);
 
   const pending = await findPending(client, settings);
+  if (pending.length > 0) await _migrateMigrationSchema(client as PoolClient, settings);
   for (const migration of pending) {
     const { path, problem, hash, previousHash, filename } = migration;
     if (problem) throw new SetupError(`${path}: ${problem}`);
@@ -183,16 +200,23 @@ export async function applyAppMigrations(
     );
   }
 
-  // The current migration is a draft that may drop what it made, so production never runs it.
-  const location = await getCurrentMigrationLocation(settings);
-  if (options.isProduction || !location.exists) return pending.length > 0;
-  const body = location.isFile
-    ? readText(location.path)
-    : (await readCurrentMigration(settings, location)).replaceAll("\r\n", "\n");
-  const draftChecksum = checksum([{ name: "current", text: body }]);
-  if (draftChecksum === installed.current_checksum) return pending.length > 0;
-  await runMigration(client, settings, options, { path: location.path, body, headerLines: 0 }, () =>
-    record(client, "current_checksum", draftChecksum),
-  );
+  const draft = await findDraft(settings, installed, options.isProduction);
+  if (!draft) return pending.length > 0;
+  await runMigration(client, settings, options, draft, () => record(client, "current_checksum", draft.checksum));
   return true;
+}
+
+/** What `applyAppMigrations` would run. This only reads. */
+export async function listAppMigrations(
+  client: ClientBase,
+  installed: Installation,
+  { appDir, isProduction }: Pick<AppMigrationOptions, "appDir" | "isProduction">,
+): Promise<Migration[]> {
+  if (!existsSync(join(appDir, "db/migrations"))) return [];
+  const settings = await readSettings(client, appDir);
+  const pending = await findPending(client, settings);
+  const refused = pending.find(({ problem }) => problem);
+  if (refused) throw new SetupError(`${refused.path}: ${refused.problem}`);
+  const draft = await findDraft(settings, installed, isProduction);
+  return draft ? [...pending, draft] : pending;
 }

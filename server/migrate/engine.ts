@@ -11,6 +11,8 @@ export interface Installation {
   engine_checksum?: string;
   app_checksum?: string;
   app_fingerprint?: string;
+  /** The digests of the statements in the app's files, by which a plan knows those that are no change. */
+  app_statements?: string;
   current_checksum?: string;
   seeded_at?: string;
 }

@@ -12,18 +12,21 @@ const SEARCH_PATH_CHANGE =
 /** Dependent objects still exist, or the policy does. */
 const STOPPED_BY_A_POLICY = ["2BP01", "0A000", "42710"];
 
-/** A file that has no such statement, or that cannot be split, gives none. Postgres then judges it whole. */
-function splitAtPolicies({ text }: SourceFile): Statement[] {
-  if (!/\bcreate\s+policy\s/i.test(text)) return [];
+/** A file that cannot be split gives no statement. Postgres then judges it whole. */
+function split({ text }: SourceFile): Statement[] {
   try {
-    const statements = [...readStatements(text)];
-    return statements.some((statement) => CREATE_POLICY.test(statement.text)) ? statements : [];
+    return [...readStatements(text)];
   } catch {
     return [];
   }
 }
 
-interface Step {
+function splitAtPolicies(file: SourceFile): Statement[] {
+  const statements = /\bcreate\s+policy\s/i.test(file.text) ? split(file) : [];
+  return statements.some((statement) => CREATE_POLICY.test(statement.text)) ? statements : [];
+}
+
+export interface Step {
   file: SourceFile;
   text: string;
   line: number;
@@ -31,11 +34,11 @@ interface Step {
   digest?: string;
 }
 
-function readSteps(files: SourceFile[]): Step[] {
+function readSteps(files: SourceFile[], splitFile = splitAtPolicies): Step[] {
   const steps: Step[] = [];
   const settings: string[] = [];
   for (const file of files) {
-    const statements = splitAtPolicies(file);
+    const statements = splitFile(file);
     if (statements.length === 0) steps.push({ file, text: file.text, line: 1 });
     settings.push(...(file.text.match(SEARCH_PATH_CHANGE) ?? []));
     for (const { text, line } of statements) {
@@ -45,6 +48,10 @@ function readSteps(files: SourceFile[]): Step[] {
   }
   return steps;
 }
+
+export const readEveryStatement = (files: SourceFile[]): Step[] => readSteps(files, split);
+
+export const statementDigest = ({ text }: Step): string => checksum([{ name: "", text }]).slice(0, 16);
 
 async function runStep(client: ClientBase, { file, text, line, digest }: Step): Promise<void> {
   try {

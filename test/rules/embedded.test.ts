@@ -1,5 +1,8 @@
+import { cpSync } from "node:fs";
 import { afterAll, expect, test } from "vitest";
+import { plan } from "../../server/cli/plan/plan.ts";
 import { createTestApp } from "../../server/testing/index.ts";
+import { temporaryFolder, writeApp } from "../support/app.ts";
 
 const app = await createTestApp({ appDir: "server/cli/starter" });
 afterAll(app.close);
@@ -29,6 +32,18 @@ test("postern/testing runs an app's rules as named users", async () => {
     decided_by: "owner_id == auth.id",
   });
   expect((await app.user(" ADA ")).id).toBe(ada.id);
+});
+
+test("a plan finds a gain, and leaves the one session as it was", async () => {
+  await only("owner_id == auth.id");
+  const appDir = temporaryFolder();
+  cpSync("server/cli/starter", appDir, { recursive: true });
+  writeApp({ "db/policies/nodes.sql": `select postern.allow('app.nodes', 'read', 'hasRole("member")')` }, appDir);
+
+  const { access } = await plan(app.pool, { appDir });
+
+  expect(access).toMatchObject([{ table: "app.nodes", gains: [{ email: bob.email, keys: ["1"] }], losses: [] }]);
+  expect(await bob.sql("select id from app.nodes")).toEqual([]);
 });
 
 const nest = (levels, wrap, core = "owner_id == auth.id") => Array.from({ length: levels }).reduce(wrap, core);

@@ -156,6 +156,12 @@ language sql stable as $$
   );
 $$;
 
+-- Whether this is the transaction in which `postern plan` tries an app's files out.
+create or replace function postern_private.is_rehearsing() returns boolean
+language sql stable as $$
+  select coalesce(current_setting('postern.rehearsal', true), '') <> '';
+$$;
+
 -- Locks tables, their descendants and views: all of them within one short wait, or none, and then it tries again.
 --
 -- Call it before a GRANT or a REVOKE too, with 'share update exclusive'. Those change a table's row in pg_class and
@@ -181,6 +187,10 @@ begin
     where pg_has_role(c.relowner, 'usage')
     order by given.place
   );
+
+  if relations <> '{}' and postern_private.is_rehearsing() then
+    raise object_in_use using message = 'A plan locks no table.', detail = to_json(relations);
+  end if;
 
   while relations <> '{}' loop
     transactions := array(select distinct l.virtualtransaction from pg_locks l where l.pid is distinct from pg_backend_pid());

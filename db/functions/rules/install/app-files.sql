@@ -28,6 +28,9 @@ begin
   update postern_private.protected_tables set is_stale = true where postern_private.masked_columns(table_id) <> '{}';
   update postern_private.protected_functions set is_in_files = false where is_in_files;
 
+  if postern_private.is_rehearsing() then
+    return;
+  end if;
   perform postern_private.lock_relations(array(
     select t.table_id from postern_private.protected_tables t where postern_private.has_outdated_copies(t.table_id)
   ));

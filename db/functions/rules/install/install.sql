@@ -216,7 +216,10 @@ end $$;
 
 create or replace function postern_private.install_rules() returns void
 language sql as $$
-  select postern_private.install_stale_tables('{}');
+  select case
+    when postern_private.is_rehearsing() then postern_private.rehearse_install()
+    else postern_private.install_stale_tables('{}')
+  end;
 $$;
 
 create or replace function postern.refresh_rules() returns void

@@ -50,6 +50,10 @@ end $$;
 create or replace function postern_private.lock_templates() returns void
 language plpgsql as $$
 begin
+  if postern_private.is_rehearsing() then
+    return;
+  end if;
+
   -- Whoever clones the templates shares this row, so that even an old snapshot notices the change.
   update postern_private.role_templates t set code = t.code where t.code = 'owner';
   lock table postern_private.organization_locks in share row exclusive mode;
@@ -61,7 +65,7 @@ language plpgsql as $$
 declare
   organization_ids uuid[] := array(select o.id from postern_public.organizations o);
 begin
-  if organization_ids <> '{}' then
+  if organization_ids <> '{}' and not postern_private.is_rehearsing() then
     perform postern_private.apply_templates(organization_ids);
     perform postern_private.audit(action, code, before, after, organization_id => null);
   end if;
