@@ -1,12 +1,12 @@
 import type { ClientBase } from "pg";
-import { prepareAsking } from "./callers.ts";
+import { type Ask, prepareAsking } from "./callers.ts";
 import type { Copies } from "./definitions.ts";
 import { allOf, anyOf, conjunctsOf, differs, type Formula, leavesOf, replaceLeaves, toSql } from "./formula.ts";
 import { digitsSql, groupRows, KEYS_SHOWN, readKeys } from "./groups.ts";
 import { type Leaf, readLeaf } from "./leaves.ts";
 import type { Question } from "./questions.ts";
 import type { AccessChange, Affected, Caller, Sample } from "./report.ts";
-import { type Limits, sampleGroups } from "./sample.ts";
+import { type Limits, thinOut, type Work } from "./sample.ts";
 import type { Table } from "./snapshot.ts";
 import { type Cell, countChanges, type Tally } from "./tally.ts";
 import type { WideRow } from "./wide-row.ts";
@@ -89,9 +89,9 @@ function personSql({ alias }: Table, leaves: Leaves, scope: Formula): string {
   return hits.length > 0 ? cellsSql(hits.join(" union all ")) : "select '[]'::json";
 }
 
-/** The first caller with each key. */
+/** One caller for each key. */
 function representatives(numbers: number[], keyOf: (number: number) => string): Map<string, number> {
-  return new Map(numbers.toReversed().map((number) => [keyOf(number), number]));
+  return new Map(numbers.map((number) => [keyOf(number), number]));
 }
 
 function largestOrganization(callers: Caller[]): number {
@@ -106,7 +106,7 @@ async function describe(
   questions: Question[],
   tallies: Map<number, Tally[]>,
 ): Promise<AccessChange[]> {
-  const groupIds = [...new Set(tallies.values())].flat().flatMap(({ groupIds }) => groupIds);
+  const groupIds = [...tallies.values()].flat().flatMap(({ groupIds }) => groupIds);
   const keys = await readKeys(client, [...new Set(groupIds)]);
   const affected = (place: number): Affected[] =>
     [...tallies].flatMap(([number, all]) => {
@@ -126,89 +126,129 @@ async function describe(
     .filter(({ gains, losses }) => gains.length + losses.length > 0);
 }
 
-/** Who gains and who loses on one table. It leaves objects behind, for the caller to roll back. */
-export async function compareTable(
-  judging: Judging,
-  row: WideRow,
-  questions: Question[],
-): Promise<{ access: AccessChange[]; sample?: Sample | undefined }> {
-  const { client, callers, copies, limits, keepsClaims } = judging;
-  const { table } = row;
-  const texts = [...new Set(questions.flatMap(({ before, after }) => [...leavesOf(before), ...leavesOf(after)]))];
+function sortLeaves(questions: Question[], row: WideRow, copies: Copies): Leaves {
   const leaves: Leaves = { row: [], caller: [], shared: [], personal: [] };
-  for (const leaf of texts.map((sql) => readLeaf(sql, row, copies.definitions))) leaves[leaf.kind].push(leaf);
-  for (const statement of copies.statementsFor(texts.join("\n"))) await client.query(statement);
+  for (const sql of new Set(questions.flatMap(({ before, after }) => [...leavesOf(before), ...leavesOf(after)]))) {
+    const leaf = readLeaf(sql, row, copies.definitions);
+    leaves[leaf.kind].push(leaf);
+  }
+  return leaves;
+}
 
-  const mayDiffer = (known: Leaf[], digits: string): boolean =>
-    questions.some(({ before, after }) => differs(assume(before, known, digits), assume(after, known, digits)));
-  const concerns = memoize((digits) => mayDiffer(leaves.caller, digits));
-
-  const askSignature = await prepareAsking<Signature>(client, "plan_signature", signatureSql(leaves), keepsClaims);
-  const signatures = await askSignature([...callers.keys()]);
-  const signatureOf = (number: number): Signature => signatures[number] as Signature;
-  const concerned = [...callers.keys()].filter((number) => concerns(signatureOf(number)[0]));
-  if (concerned.length === 0) return { access: [] };
-
-  const mixed = [...leaves.shared, ...leaves.personal];
-  // Callers mostly fetch by a leaf that is on one side only, so its rows are kept together.
+/** Those of the leaves that are on one side only come first, since callers mostly fetch by them. */
+function groupingColumns(questions: Question[], { shared, personal }: Leaves): string[] {
   const sides = [
     questions.flatMap(({ before }) => leavesOf(before)),
     questions.flatMap(({ after }) => leavesOf(after)),
   ];
-  const changing = leaves.personal.filter(({ sql }) => !sides.every((side) => side.includes(sql)));
-  const columns = [...new Set([...changing, ...mixed].flatMap((leaf) => leaf.columns))];
-  const hasGroups = await groupRows(client, row, leaves.row, columns, (flags) => mayDiffer(leaves.row, flags));
-  if (!hasGroups) return { access: [] };
+  const changing = personal.filter(({ sql }) => !sides.every((side) => side.includes(sql)));
+  return [...new Set([...changing, ...shared, ...personal].flatMap((leaf) => leaf.columns))];
+}
 
-  const scope = scopeOf(questions, leaves);
-  const askClass = await prepareAsking<Cell[]>(client, "plan_class", classSql(table, leaves, scope), keepsClaims);
-  const askPerson = await prepareAsking<Cell[]>(client, "plan_person", personSql(table, leaves, scope), keepsClaims);
-  const classOf = (number: number): string => signatureOf(number).slice(0, 2).join();
-  const personOf = (number: number): string => signatureOf(number).join();
-  const classes = representatives(concerned, classOf);
-  const persons = representatives(concerned, personOf);
+/** One table, once its rows are grouped. */
+interface Comparison {
+  questions: Question[];
+  leaves: Leaves;
+  signatures: Signature[];
+  askClass: Ask<Cell[]>;
+  askPerson: Ask<Cell[]>;
+}
 
-  const tenantColumn = columns.find((column) => column === table.tenant_column);
-  const askers = [...persons.values()].map((number) => callers[number] as Caller);
-  const callsPerGroup =
-    mixed.filter(({ isOpaque }) => isOpaque).length * (tenantColumn ? largestOrganization(askers) : askers.length);
-  const sample =
-    limits &&
-    (await sampleGroups(
-      client,
-      {
-        works: [
-          [askClass, [...classes.values()]],
-          [askPerson, [...persons.values()]],
-        ],
-        callsPerGroup,
-        tenantColumn,
-      },
-      limits,
-    ));
+/** Callers of one class agree in the first two parts of their signature, and those who count as one person in all. */
+const classOf = (signatures: Signature[]) => (number: number) => `${signatures[number]?.slice(0, 2)}`;
+const personOf = (signatures: Signature[]) => (number: number) => `${signatures[number]}`;
 
-  const classCells = await askClass([...classes.values()]);
-  const cellsOfClass = new Map([...classes.keys()].map((key, place) => [key, classCells[place] as Cell[]]));
-  const personCells = await askPerson([...persons.values()]);
+/** Decides which of the concerned callers to judge, and may leave fewer groups. */
+async function takeSample(
+  { client, callers, limits }: Judging,
+  { leaves, signatures, askClass, askPerson }: Comparison,
+  concerned: number[],
+  tenantColumn: string | undefined,
+): Promise<{ judged: number[]; sample?: Sample }> {
+  const classes = [...representatives(concerned, classOf(signatures)).values()];
+  const persons = [...representatives(concerned, personOf(signatures)).values()];
+  const askers = tenantColumn
+    ? largestOrganization(persons.map((number) => callers[number] as Caller))
+    : persons.length;
+  const callsPerGroup = askers * [...leaves.shared, ...leaves.personal].filter(({ isOpaque }) => isOpaque).length;
+  const works: Work[] = [
+    [askClass, classes],
+    [askPerson, persons],
+  ];
+  const thinning = limits && (await thinOut(client, { works, callsPerGroup, tenantColumn }, limits));
+  if (!thinning) return { judged: concerned };
 
-  const everyLeaf = [...leaves.caller, ...leaves.row, ...mixed];
+  const { rows, of_rows, stride, method } = thinning;
+  const picked = new Set(persons.filter((_, place) => place % stride === 0).map(personOf(signatures)));
+  const judged = concerned.filter(
+    (number) => picked.has(personOf(signatures)(number)) || callers[number]?.kind === "anonymous",
+  );
+  return { judged, sample: { rows, of_rows, callers: judged.length, of_callers: concerned.length, method } };
+}
+
+/** Asks one caller for each key, and gives the answers by key. */
+async function askOnce<T>(
+  ask: Ask<T>,
+  numbers: number[],
+  keyOf: (number: number) => string,
+): Promise<(number: number) => T> {
+  const asked = representatives(numbers, keyOf);
+  const answers = await ask([...asked.values()]);
+  const byKey = new Map([...asked.keys()].map((key, place) => [key, answers[place]]));
+  return (number) => byKey.get(keyOf(number)) as T;
+}
+
+/** For each caller, the gain and then the loss in each question. */
+async function countAll(comparison: Comparison, judged: number[]): Promise<Map<number, Tally[]>> {
+  const { questions, leaves, signatures } = comparison;
+  const classCells = await askOnce(comparison.askClass, judged, classOf(signatures));
+  const ownCells = await askOnce(comparison.askPerson, judged, personOf(signatures));
+
+  const everyLeaf = [...leaves.caller, ...leaves.row, ...leaves.shared, ...leaves.personal];
   const outcomes = memoize((digits) =>
     questions.flatMap((question) => {
       const [before, after] = [question.before, question.after].map((side) => assume(side, everyLeaf, digits));
       return [after === true && before === false, before === true && after === false];
     }),
   );
-  const talliesOfPerson = new Map(
-    [...persons].map(([key, number], place) => [
-      key,
-      countChanges(
-        2 * questions.length,
-        cellsOfClass.get(classOf(number)) as Cell[],
-        personCells[place] as Cell[],
-        (digits) => outcomes(signatureOf(number)[0] + digits),
-      ),
-    ]),
-  );
-  const tallies = new Map(concerned.map((number) => [number, talliesOfPerson.get(personOf(number)) as Tally[]]));
-  return { access: await describe(judging, table, questions, tallies), sample };
+  const count = (number: number): Tally[] =>
+    countChanges(2 * questions.length, classCells(number), ownCells(number), (digits) =>
+      outcomes(signatures[number]?.[0] + digits),
+    );
+  return new Map(judged.map((number) => [number, count(number)]));
+}
+
+/** Who gains and who loses on one table. It leaves objects behind, for the caller to roll back. */
+export async function compareTable(
+  judging: Judging,
+  row: WideRow,
+  questions: Question[],
+): Promise<{ access: AccessChange[]; sample?: Sample | undefined }> {
+  const { client, callers, copies, keepsClaims } = judging;
+  const { table } = row;
+  const leaves = sortLeaves(questions, row, copies);
+  const everySql = Object.values(leaves).flatMap((kind) => kind.map(({ sql }) => sql));
+  for (const statement of copies.statementsFor(everySql.join("\n"))) await client.query(statement);
+
+  const mayDiffer = (known: Leaf[]): ((digits: string) => boolean) =>
+    memoize((digits) =>
+      questions.some(({ before, after }) => differs(assume(before, known, digits), assume(after, known, digits))),
+    );
+  const askSignature = await prepareAsking<Signature>(client, "plan_signature", signatureSql(leaves), keepsClaims);
+  const signatures = await askSignature([...callers.keys()]);
+  const concerns = mayDiffer(leaves.caller);
+  const concerned = signatures.flatMap(([digits], number) => (concerns(digits) ? [number] : []));
+
+  const columns = groupingColumns(questions, leaves);
+  if (concerned.length === 0 || !(await groupRows(client, row, leaves.row, columns, mayDiffer(leaves.row)))) {
+    return { access: [] };
+  }
+
+  const scope = scopeOf(questions, leaves);
+  const askClass = await prepareAsking<Cell[]>(client, "plan_class", classSql(table, leaves, scope), keepsClaims);
+  const askPerson = await prepareAsking<Cell[]>(client, "plan_person", personSql(table, leaves, scope), keepsClaims);
+  const comparison = { questions, leaves, signatures, askClass, askPerson };
+  const tenantColumn = columns.find((column) => column === table.tenant_column);
+  const { judged, sample } = await takeSample(judging, comparison, concerned, tenantColumn);
+  return { access: await describe(judging, table, questions, await countAll(comparison, judged)), sample };
 }

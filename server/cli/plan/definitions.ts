@@ -23,7 +23,7 @@ export class Definitions {
   readonly #named = new Map<Definition, Definition[]>();
 
   constructor(definitions: Definition[]) {
-    for (const definition of definitions) this.#byName.set(nameOf(definition), definition);
+    for (const definition of definitions) this.#byName.set(`${definition.kind} ${nameOf(definition)}`, definition);
     for (const definition of this.all().filter(({ schema }) => !/^postern(_|$)/.test(schema))) {
       this.#byBareName.set(definition.name, [...(this.#byBareName.get(definition.name) ?? []), definition]);
     }
@@ -33,8 +33,8 @@ export class Definitions {
     return [...this.#byName.values()];
   }
 
-  find(name: string): Definition | undefined {
-    return this.#byName.get(name);
+  find(kind: Definition["kind"], name: string): Definition | undefined {
+    return this.#byName.get(`${kind} ${name}`);
   }
 
   /** Only the body of an app's function may leave a schema out. Postgres has printed all else in full. */
@@ -48,7 +48,7 @@ export class Definitions {
       const kind = call ? "function" : "view";
       const mayBeBare = takesBareNames && (call || /\b(from|join)\s+$/i.test(sql.slice(Math.max(0, at - 40), at)));
       const candidates = schema
-        ? [this.find(`${bare(schema)}.${bare(name)}`)]
+        ? [this.find(kind, `${bare(schema)}.${bare(name)}`)]
         : mayBeBare && this.#byBareName.get(bare(name));
       const found = (candidates || []).filter((candidate): candidate is Definition => candidate?.kind === kind);
       return found.length > 0 ? replace(found, text) : text;
@@ -102,7 +102,7 @@ export class Copies {
   constructor(before: Definition[], after: Definition[], standIns: Definition[], prefix: string) {
     const inForce = new Definitions(before);
     const isChanged = (definition: Definition): boolean =>
-      inForce.find(nameOf(definition))?.bodies.join() !== definition.bodies.join();
+      inForce.find(definition.kind, nameOf(definition))?.bodies.join() !== definition.bodies.join();
     this.#after = new Definitions([...after, ...standIns]);
     this.#prefix = prefix;
 

@@ -78,6 +78,11 @@ function standsAlone(before: Token | undefined, group: Token[]): boolean {
   );
 }
 
+/** A view, or a function that was compiled from rules. Its body is read as a part of the leaf. */
+function isTransparent({ kind, schema, origin = schema }: Definition): boolean {
+  return kind === "view" || origin === "postern_rules";
+}
+
 function mayReadCaller(called: Definition, definitions: Definitions): boolean {
   if (!isOwn(called)) return !called.is_immutable;
   return definitions
@@ -102,8 +107,8 @@ function findInputs(sql: string, definitions: Definitions): { inputs: string[]; 
     } else if (isOneOf(name, "current_setting")) {
       found.inputs.push(IDENTITY);
     } else if (isOneOf(dot, ".") && isName(name)) {
-      const called = definitions.find(`${schema?.value}.${name?.value}`);
-      if (called && !mayReadCaller(called, definitions)) continue;
+      const called = definitions.find("function", `${schema?.value}.${name?.value}`);
+      if (called && ((isTransparent(called) && group.length === 2) || !mayReadCaller(called, definitions))) continue;
       found.inputs.push(called && isOwn(called) && group.length === 2 ? textFrom(schema) : IDENTITY);
       found.isOpaque ||= namesColumn(group) || (group.length > 2 && !(called && isOwn(called)));
     }
@@ -115,11 +120,11 @@ export function readLeaf(sql: string, row: Row, definitions: Definitions): Leaf 
   const columns = new Set<string>();
   replaceColumns(sql, row, (column, text) => columns.add(column) && text);
 
-  const views = new Set(definitions.namedIn(sql).filter(({ kind }) => kind === "view"));
-  for (const view of views) {
-    for (const named of definitions.namedIn(view.bodies.join())) if (named.kind === "view") views.add(named);
+  const reached = new Set(definitions.namedIn(sql).filter(isTransparent));
+  for (const { bodies } of reached) {
+    for (const named of definitions.namedIn(bodies.join()).filter(isTransparent)) reached.add(named);
   }
-  const parts = [sql, ...[...views].flatMap(({ bodies }) => bodies)].map((part) => findInputs(part, definitions));
+  const parts = [sql, ...[...reached].flatMap(({ bodies }) => bodies)].map((part) => findInputs(part, definitions));
   const inputs = [...new Set(parts.flatMap((part) => part.inputs))];
   const isPersonal = inputs.some(
     (input) =>

@@ -61,6 +61,12 @@ function describeAccess({ table, action, field, gains, losses }: AccessChange, m
   return `${table}${field ? `.${field}` : ""}: ${action}\n${indent(lines.join("\n"))}`;
 }
 
+function describeSample({ table, rows, of_rows, callers, of_callers, method }: Plan["samples"][number]): string {
+  const part = (some: number, all: number, noun: string): string =>
+    `${some.toLocaleString("en")} of ${count(all, noun)}`;
+  return `${table}: ${part(rows, of_rows, "row")} and ${part(callers, of_callers, "caller")} that could differ\n  ${method}`;
+}
+
 function describeGaps(gaps: Gap[]): string[] {
   return [...new Set(gaps.map(({ reason }) => reason))].map((reason) => {
     const subjects = gaps.filter((gap) => gap.reason === reason).map(({ subject }) => subject);
@@ -81,10 +87,6 @@ function conclude({ access, anyone_gains, is_complete }: Plan): string {
 }
 
 export function describePlan(plan: Plan, listsAll: boolean): string {
-  const samples = plan.samples.map(
-    ({ table, rows, of, method }) =>
-      `${table}: ${rows.toLocaleString("en")} of the ${count(of, "row")} that could differ, so its counts are lower bounds. --exact judges all.\n  ${method}`,
-  );
   return [
     ...section("Rules", plan.rules.map(describeRule)),
     ...section("New lint findings", plan.findings.map(describeFinding)),
@@ -94,7 +96,7 @@ export function describePlan(plan: Plan, listsAll: boolean): string {
       "Access",
       plan.access.map((change) => describeAccess(change, listsAll ? Infinity : MOST_LISTED)),
     ),
-    ...section("Sampled", samples),
+    ...section("Sampled, so counts are lower bounds. --exact judges everything", plan.samples.map(describeSample)),
     ...section("Not judged", describeGaps(plan.not_judged)),
     conclude(plan),
   ].join("\n\n");

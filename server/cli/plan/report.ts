@@ -26,7 +26,9 @@ export interface Affected extends Caller {
 
 export interface Sample {
   rows: number;
-  of: number;
+  of_rows: number;
+  callers: number;
+  of_callers: number;
   method: string;
 }
 

@@ -1,6 +1,5 @@
 import type { ClientBase } from "pg";
 import type { Ask } from "./callers.ts";
-import type { Sample } from "./report.ts";
 
 // Work is counted and never timed, so that the same data gives the same sample on any machine.
 
@@ -16,7 +15,7 @@ export const LIMITS: Limits = { reads: 30_000_000, calls: 1_000_000 };
 const PILOTS = 8;
 
 /** A query, and the callers who are to ask it. */
-type Work = [ask: Ask<unknown>, callers: number[]];
+export type Work = [ask: Ask<unknown>, callers: number[]];
 
 async function countReads(client: ClientBase): Promise<number> {
   const { rows } = await client.query(`
@@ -82,8 +81,16 @@ interface Load {
   tenantColumn: string | undefined;
 }
 
-/** Thins the groups out if judging them all would pass the limits. Every caller is still judged. */
-export async function sampleGroups(client: ClientBase, load: Load, limits: Limits): Promise<Sample | undefined> {
+interface Thinning {
+  rows: number;
+  of_rows: number;
+  /** Of the callers who differ from each other, one in this many is to be judged. */
+  stride: number;
+  method: string;
+}
+
+/** Thins the groups out if judging them all would pass the limits, and then the callers if that is not enough. */
+export async function thinOut(client: ClientBase, load: Load, limits: Limits): Promise<Thinning | undefined> {
   const strata = ["plan_flags", load.tenantColumn].filter(Boolean).join(", ");
   const whole = await measureGroups(client);
   let most: number | undefined;
@@ -91,16 +98,20 @@ export async function sampleGroups(client: ClientBase, load: Load, limits: Limit
   if (whole.groups * load.callsPerGroup > limits.calls) {
     most = await keepGroups(client, strata, limits.calls / load.callsPerGroup);
   }
-  const reads = await estimateReads(client, load.works);
+  let reads = await estimateReads(client, load.works);
   if (reads > limits.reads) {
     // A quarter of what would fit, since not all of the work shrinks with the groups.
     most = await keepGroups(client, strata, ((await measureGroups(client)).groups * limits.reads) / reads / 4);
+    reads = await estimateReads(client, load.works);
   }
+  const stride = reads > limits.reads ? 2 ** Math.ceil(Math.log2(reads / limits.reads)) : 1;
 
   const kept = await measureGroups(client);
-  if (kept.groups === whole.groups) return undefined;
-  const method =
-    "Every caller was judged. Rows that the rules cannot tell apart form a group, and of each tenant's groups that " +
-    `pass the same tests of the row, at most ${most} were kept, picked by a hash of their place in key order.`;
-  return { rows: kept.rows, of: whole.rows, method };
+  const steps = [
+    kept.groups < whole.groups &&
+      "Rows that the rules cannot tell apart form a group. Of each tenant's groups that pass the same tests of the row, " +
+        `at most ${most} were kept, picked by a hash of their place in key order.`,
+    stride > 1 && `Besides anonymous callers, one caller in ${stride} was judged, in the order of their addresses.`,
+  ].filter(Boolean);
+  return steps.length > 0 ? { rows: kept.rows, of_rows: whole.rows, stride, method: steps.join(" ") } : undefined;
 }

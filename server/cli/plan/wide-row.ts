@@ -66,7 +66,7 @@ export class WideRow implements Row {
       const [, view = "", alias = "", link = ""] = ASKS_VIEW.exec(leaf) ?? [];
       const asked = definitions.namedIn(view)[0]?.delegation;
       if (!asked?.unique_key || depth === DEEPEST || !linksByKey(link, alias, asked.unique_key)) return leaf;
-      // Such as the whole row, or its ctid.
+      // The whole row has no column to stand for it.
       const rest = replaceColumns(asked.condition, asked, (column, text) => (column === WHOLE_ROW ? text : ""));
       if (rest.includes(`${asked.alias}.`)) return leaf;
 

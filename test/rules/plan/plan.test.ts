@@ -136,6 +136,8 @@ test("new tables, global rows, fields, roles and anonymous access are judged for
     select postern.allow_field('app.posts', 'notes', 'read', 'hasPermission("notes.read")');
     select postern.protect('app."Tags"'), postern.default_from('app.pages', 'owner_id', 'auth.id', force => true);
     select postern.allow('app."Tags"', 'read', 'auth.kind != "human" || auth == null');
+    select postern.define_action('app.comments', 'pin');
+    select postern.allow('app.comments', 'pin', 'can(this, "read") && can(this, "share")');
     select postern.allow('app.comments', 'share', 'hasRole("member")');
     select postern.allow('app.pages', 'create', 'owner_id == auth.id && auth.email.startsWith("sam")')`);
 
@@ -143,6 +145,7 @@ test("new tables, global rows, fields, roles and anonymous access are judged for
   const machine = "service_account:Robot@acme";
   expect(accessOf(result)).toEqual({
     'app."Tags" read': ["anonymous:http +1", `${machine} +1`],
+    "app.comments pin": ["ada@acme +2", `${machine} +1`],
     "app.comments share": ["ada@acme +2", `${machine} +1`],
     "app.pages create": ["sam@acme +2"],
     "app.posts read": ["ada@acme", "anonymous:http", "bob@acme", "olga@acme", "olga@globex", "sam@acme", machine].map(
@@ -292,12 +295,24 @@ test("a sample says so, is the same each time, and is not taken when it must be 
   expect(first).toMatchObject({
     anyone_gains: true,
     is_complete: false,
-    samples: [{ table: "app.pages", rows: 32, of: 202 }],
+    samples: [{ table: "app.pages", rows: 32, of_rows: 202 }],
   });
-  expect(describePlan(first, false)).toMatch(/app\.pages: 32 of the 202 rows.*\n.*picked by a hash/);
+  expect(describePlan(first, false)).toMatch(/app\.pages: 32 of 202 rows.*\n.*picked by a hash/);
   expect(second).toEqual(first);
   expect(exact.samples).toEqual([]);
   expect(accessOf(exact)["app.pages read"]).toContain("sam@acme +200");
+});
+
+test("where fewer rows are not enough, it judges fewer callers too", async () => {
+  const crowd = await db.column("select postern.create_user(n || '@crowd.test') from generate_series(10, 29) as n");
+  onTestFinished(() => db.sql("select postern.block_principal(id) from unnest($1::uuid[]) as id", [crowd]));
+
+  const rule = "select postern.allow('app.pages', 'read', 'owner_id != auth.id')";
+  const { samples, access } = await adding(rule, { limits: { reads: 10, calls: Infinity } });
+
+  expect(samples).toMatchObject([{ of_callers: 25, method: expect.stringMatching(/one caller in \d+ was judged/) }]);
+  expect(samples[0].callers).toBeLessThan(14);
+  expect(access[0].gains.length).toBeGreaterThan(0);
 });
 
 test("the text stays short when 10,000 gain", () => {

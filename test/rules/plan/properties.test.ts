@@ -22,7 +22,8 @@ const tenant = (place) => `'${(place % 3 ? acme : globex).id}'`;
 
 await db.sql(`
   create schema app;
-  create table app.projects (id integer primary key, organization_id uuid, owner_id uuid, is_open boolean);
+  create table app.projects (id integer primary key, organization_id uuid, owner_id uuid, is_open boolean,
+    parent_id integer references app.projects);
   create table app.seats (id integer primary key, project_id integer not null references app.projects, user_id uuid);
   create table app.tasks (
     id integer primary key, organization_id uuid, project_id integer references app.projects, owner_id uuid,
@@ -30,6 +31,7 @@ await db.sql(`
   );
   create table app.notes (id integer primary key, task_id integer references app.tasks, owner_id uuid, is_open boolean, touched boolean);
   insert into app.projects values ${rows(6, (place) => [place === 5 ? "null" : tenant(place), someone(), flag()])};
+  update app.projects set parent_id = (array[3, 3, 5, 1, 2, null])[id];
   insert into app.seats values ${rows(8, () => [1 + below(6), someone()])};
   insert into app.tasks values ${rows(12, (place) => [tenant(place), pick([1 + (place % 6), 6, "null"]), someone(), flag(), below(4)])};
   insert into app.notes values ${rows(10, () => [pick([1 + below(12), 1 + below(12), "null"]), someone(), flag()])};
@@ -95,6 +97,9 @@ const PARTS = [
   () =>
     `select postern.protect('app.tasks', ${pick(["'organization_id'", "'organization_id'", "null"])}), postern.protect('app.notes');`,
   ...["projects", "tasks", "notes"].flatMap((table) => [allow(table, "read"), deny(table, "read")]),
+  maybe(() => `select postern.allow('app.projects', 'read', 'can(parent) && ${rule("projects", 0)}');`),
+  maybe(() => `select postern.allow('app.projects', 'read', 'can(parent)');`),
+  maybe(() => `select postern.allow('app.notes', 'read,update', 'can(task)');`),
   allow("tasks", "update"),
   deny("tasks", "update"),
   allow("notes", "delete"),

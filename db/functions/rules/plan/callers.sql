@@ -55,10 +55,13 @@ end $$;
 
 create or replace function postern_private.resume_caller(context text, keeps_claims boolean) returns void
 language plpgsql as $$
+declare
+  admission postern_private.admissions;
 begin
   perform set_config('postern.context', context, true);
   if keeps_claims then
-    perform postern_private.set_supabase_claims(postern.principal_id());
+    admission.principal_id := postern.principal_id();
+    perform postern_private.set_supabase_claims(admission);
   end if;
 end $$;
 

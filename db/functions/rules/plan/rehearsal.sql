@@ -133,7 +133,7 @@ language sql stable set search_path = pg_catalog, pg_temp as $$
     and (n.nspname, p.proname) not in (('pg_catalog', 'set_config'), ('pg_catalog', 'clock_timestamp'))
     and not (n.nspname = 'postern' and p.proname in (
       'protect', 'cross_tenants', 'allow', 'deny', 'allow_field', 'deny_field', 'add_policy', 'default_from',
-      'drop_rule', 'drop_rules', 'refresh_rules', 'define_action', 'drop_action', 'register_function',
+      'drop_rule', 'drop_rules', 'refresh_rules', 'define_action', 'register_function',
       'allow_function', 'deny_function', 'drop_function_rule', 'define_role', 'define_permission', 'configure',
       'accept_finding', 'reopen_finding', 'on', 'off', 'audit_table', 'unaudit_table'
     ));

@@ -33,6 +33,7 @@ language sql stable as $$
   join pg_namespace n on n.oid = p.pronamespace,
     pg_get_functiondef(p.oid) as definition
   where n.oid = any (schemas) and p.prokind = 'f' and (p.provolatile <> 'v' or n.nspname !~ '^postern(_private)?$')
+    and format('%I.%I', n.nspname, p.proname) not in (select d.view_name from postern_private.delegations d)
   group by n.nspname, p.proname
   union all
   select jsonb_build_object(
@@ -49,10 +50,10 @@ language sql stable as $$
     and c.oid not in (select coalesce(to_regclass(d.view_name), 0) from postern_private.delegations d);
 $$;
 
--- What can() reads. A rehearsal must leave it as it is, since live policies read it too, so this is what an install
--- would write. The plan makes its own copy of whatever differs, and of whatever names that.
+-- What can() reads: a view, and for a recursive action a function. A rehearsal must leave them as they are, since live
+-- policies read them too, so this is what an install would write. The plan copies whatever differs, and whatever names that.
 create or replace function postern_private.planned_delegations() returns setof jsonb
-language sql stable as $$
+language sql as $$
   select jsonb_build_object(
     'schema', 'postern_rules',
     'name', (parse_ident(d.view_name))[2],
@@ -61,7 +62,7 @@ language sql stable as $$
     'is_parsed', true,
     'delegation', jsonb_build_object(
       'table', d.table_id::text,
-      'columns', postern_private.qualified(null, postern_private.column_names(d.table_id)),
+      'columns', postern_private.qualified(null, postern_private.column_names(d.table_id) || '{tableoid,ctid}'),
       'condition', condition,
       'alias', quote_ident(postern_private.table_name(d.table_id)),
       'unique_key', case when d.columns = postern_private.primary_key(d.table_id) and not c.relhassubclass then
@@ -74,7 +75,19 @@ language sql stable as $$
     postern_private.delegated_sql(d) as condition,
     format(
       'select %s from %s', array_to_string(postern_private.qualified(c.relname, d.columns), ', '), d.table_id
-    ) as source;
+    ) as source
+  union all
+  select jsonb_build_object(
+    'schema', 'postern_rules',
+    'name', (parse_ident(d.view_name))[2],
+    'kind', 'function',
+    'bodies', array[format('() returns table (table_id oid, row_id tid) language sql stable set jit = off begin atomic %s; end', query)],
+    'is_parsed', true
+  )
+  from postern_private.delegations d
+  join pg_class c on c.oid = d.table_id,
+    postern_private.fixed_point_sql(d.table_id, d.action) as query
+  where query is not null;
 $$;
 
 -- Postern's own, which no rehearsal changes.
@@ -107,7 +120,7 @@ $$;
 
 -- The relations on which installing the compiled rules would keep readers out.
 create or replace function postern_private.planned_locks() returns text[]
-language sql stable as $$
+language sql as $$
   with compiled as (
     select t from postern_private.protected_tables t where postern_private.gets_grants(t.table_id)
   ),
@@ -124,7 +137,7 @@ language sql stable as $$
 $$;
 
 create or replace function postern_private.plan_snapshot() returns jsonb
-language sql stable set search_path = pg_catalog, pg_temp as $$
+language sql set search_path = pg_catalog, pg_temp as $$
   select jsonb_build_object(
     'rules', postern_private.planned_rules(),
     'locks', postern_private.planned_locks(),
