@@ -2,7 +2,7 @@ import { calculateHash } from "graphile-migrate/dist/hash.js";
 import { getAllMigrations } from "graphile-migrate/dist/migration.js";
 import { expect, test } from "vitest";
 
-test.each(["db", "examples/blog/db", "examples/clinic/db", "server/cli/starter/db"])(
+test.each(["db", "examples/blog/db", "examples/clinic/db", "examples/drive/db", "server/cli/starter/db"])(
   "the migrations in %s are as graphile-migrate committed them",
   async (folder) => {
     const migrations = await getAllMigrations({ migrationsFolder: `${folder}/migrations` });
