@@ -13,6 +13,12 @@ await db.sql(`
   select postern.allow('app.notes', 'detail', 'title == "unlisted"', name => 'by_key');
   select postern.allow_field('app.notes', 'salary', 'read', 'hasRole("support")');
   insert into app.notes values (9007199254740993, 'a"b', 'far', 'confidential'), (1, 'c', 'unlisted', null)`);
+await db.sql(`
+  create table app."Box files" (id integer primary key, organization_id uuid, parent_id integer references app."Box files", keeper_id uuid, name text);
+  select postern.protect('app."Box files"', 'organization_id'), postern.define_action('app."Box files"', 'sign_off');
+  select postern.allow('app."Box files"', 'read', 'name != "confidential"');
+  select postern.allow('app."Box files"', 'sign_off', 'keeper_id == auth.id', name => 'keepers');
+  select postern.allow('app."Box files"', 'sign_off', 'can(parent)', name => 'inherited')`);
 const server = await fileServer(db);
 await db.sql("create table app.unguarded (id integer)");
 
@@ -27,6 +33,14 @@ const write = (author, title, published, locked = false) =>
 const post = await write(writer, "Plan", true, true);
 const draft = await write(writer, "confidential draft", false);
 const foreign = await write(globex.owner, "confidential elsewhere", true);
+
+// Box 1 is the writer's, and each of the others is inside the one before.
+await db.sql(
+  `insert into app."Box files"
+  select n, $1, nullif(n - 1, 0), case n when 1 then $2::uuid end, case n when 2 then 'confidential' else 'Box <' || n || '>' end
+  from generate_series(1, 12) n`,
+  [acme.id, writer.id],
+);
 
 const explore = (query, actor = acme.owner) => consoleOf(server, actor).open("rules", query);
 const verdictsOf = (page) => textsOf(page, "header").slice(1);
@@ -112,6 +126,42 @@ test("a row that may be looked up but not listed is reached by its key alone", a
   expect(verdictsOf(await explore({ table: "app.notes", find_row: "unlisted" }))).toEqual([]);
   const page = await explore({ table: "app.notes", row: '{"shelf": "1", "place": "c"}' });
   expect(verdictsOf(page).slice(0, 2)).toEqual(["List Denied", "Look up Allowed"]);
+});
+
+const exploreBox = (id, person) =>
+  explore({ table: 'app."Box files"', person: person.id, row: JSON.stringify({ id }) });
+const chainOf = ({ text }) => textsOf({ text: text.split('class="chain"')[1]?.split("</ol>")[0] ?? "" }, "li");
+
+test("an action of the app's own has a verdict, and a column among the others' verdicts", async () => {
+  const page = await exploreBox(1, writer);
+
+  expect(verdictsOf(page).slice(4)).toEqual(["Sign off the app's own action Allowed"]);
+  expect(textsOf(page, "tr").slice(0, 3)).toEqual([
+    "Others and this row Read Create Update Delete Sign off",
+    `${acme.owner.email} owner Allowed Denied Denied Denied Denied`,
+    `${writer.email} member Allowed Denied Denied Denied Allowed`,
+  ]);
+  expect(chainOf(page)).toEqual([]);
+});
+
+test("a chain names and links the rows that the admin may read, and gives the keys of the others", async () => {
+  const page = await exploreBox(4, writer);
+
+  expect(chainOf(page)).toEqual([
+    'Box <3> sign_off on app."Box files" can (parent)',
+    '2 sign_off on app."Box files" can (parent)',
+    'Box <1> sign_off on app."Box files" keeper_id == auth.id',
+  ]);
+  expect(textsOf(page, 'div class="chain').join()).not.toContain("confidential");
+  const link = textOf(page.text.split('class="chain"')[1].match(/href="(.*?)"/)[1]);
+  expect(chainOf(await consoleOf(server, acme.owner).client.page(link))).toEqual(chainOf(page).slice(1));
+  expect(chainOf(await exploreBox(4, acme.owner))).toEqual([]);
+});
+
+test("a long chain shows its two ends", async () => {
+  const steps = chainOf(await exploreBox(12, writer)).map((step) => step.replace(/ sign_off .*|,.*/, ""));
+
+  expect(steps.join(", ")).toBe("Box <11>, Box <10>, Box <9>, Box <8>, 3 more steps, Box <4>, Box <3>, 2, Box <1>");
 });
 
 test("an admin sees lint findings only when the setting opens them", async () => {

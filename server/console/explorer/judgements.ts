@@ -54,7 +54,14 @@ export function readRows(
   return select(view, ROWS, [table, search, key]);
 }
 
-const ALWAYS_SHOWN = ["all", "read", "list", "detail", "create", "update", "post-update", "delete"];
+const NAMING_COLUMN = /^(title|name|label|subject|display_name|body|description|summary)$/;
+
+export function rowName({ cells, row_key }: ReadableRow): string {
+  const [, name] = cells.find(([column, text]) => text && NAMING_COLUMN.test(column)) ?? [];
+  return [...(name ?? Object.values(JSON.parse(row_key)).join(", "))].slice(0, 60).join("");
+}
+
+const BUILT_IN = ["all", "read", "list", "detail", "create", "update", "post-update", "delete", "share"];
 
 /** Those of the table's rules, with read split in two, and share and the app's own added, only where the rules do so. */
 export function actionsOf(rules: Rule[]): string[] {
@@ -64,7 +71,8 @@ export function actionsOf(rules: Rule[]): string[] {
     "create",
     "update",
     "delete",
-    ...[...named].filter((action) => action && !ALWAYS_SHOWN.includes(action)),
+    ...(named.has("share") ? ["share"] : []),
+    ...[...named].filter((action) => action && !BUILT_IN.includes(action)).sort(),
   ];
 }
 

@@ -5,7 +5,8 @@ import { filterForm } from "../parts/forms.ts";
 import { emptyState } from "../parts/tables.ts";
 import { findMembers, type Member, memberOptions } from "../people/directory.ts";
 import { asked, here, type View } from "../view.ts";
-import { actionsOf, type Judgement, judge, type ReadableRow, type Rule, readRows } from "./judgements.ts";
+import { readChains } from "./chains.ts";
+import { actionsOf, type Judgement, judge, type ReadableRow, type Rule, readRows, rowName } from "./judgements.ts";
 import { actionName, verdictCard } from "./verdicts.ts";
 
 // One person and one row, put before the table's rules.
@@ -18,14 +19,8 @@ interface Person {
 
 const ANONYMOUS: Person = { id: null, name: "Someone not signed in", roles: [] };
 const COMPARED_PEOPLE = 6;
-const NAMING_COLUMN = /^(title|name|label|subject|display_name|body|description|summary)$/;
 
 const personKey = ({ id }: Person): string => id ?? "anonymous";
-
-function rowName({ cells, row_key }: ReadableRow): string {
-  const [, name] = cells.find(([column, text]) => text && NAMING_COLUMN.test(column)) ?? [];
-  return [...(name ?? Object.values(JSON.parse(row_key)).join(", "))].slice(0, 60).join("");
-}
 
 async function choosePerson(view: View, members: Member[]): Promise<Person> {
   const wanted = asked(view, "person");
@@ -143,8 +138,10 @@ export async function trial(view: View, table: string, rules: Rule[]): Promise<C
   const ids = people.map(({ id }) => id);
   const judgements: Judgement[] = [];
   for (const action of actionsOf(rules)) judgements.push(await judge(view, table, row, action, ids));
-  const cards = judgements.map(({ action, lines }) =>
-    verdictCard({ action, lines: lines.filter(({ principal_id }) => principal_id === person.id) }),
+  const explanations = judgements.map(({ lines }) => lines.filter(({ principal_id }) => principal_id === person.id));
+  const chains = await readChains(view, personKey(person), explanations);
+  const cards = judgements.map(({ action }, index) =>
+    verdictCard({ action, lines: explanations[index] ?? [] }, chains[index] ?? []),
   );
   return html`
     ${form}

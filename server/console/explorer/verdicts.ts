@@ -1,5 +1,6 @@
 import { type Content, type Html, html } from "../../ui/html.ts";
 import { badge } from "../parts/values.ts";
+import type { Chain, Step } from "./chains.ts";
 import { highlight, highlightSpan } from "./highlight.ts";
 import type { Judgement, Line } from "./judgements.ts";
 
@@ -13,8 +14,17 @@ const ACTIONS: Record<string, string> = {
   share: "Share",
 };
 
-export const actionName = (action: string): string =>
-  Object.hasOwn(ACTIONS, action) ? (ACTIONS[action] as string) : action.charAt(0).toUpperCase() + action.slice(1);
+const isAppAction = (action: string): boolean => !Object.hasOwn(ACTIONS, action);
+
+export function actionName(action: string): string {
+  if (!isAppAction(action)) return ACTIONS[action] as string;
+  return action.charAt(0).toUpperCase() + action.slice(1).replaceAll("_", " ");
+}
+
+function actionRemark(action: string): string | undefined {
+  if (isAppAction(action)) return "the app's own action";
+  return action === "create" ? "one like it" : undefined;
+}
 
 /** The checks beside the rules, which have no source to mark, and what it means when one fails. */
 const PRECONDITIONS = new Map([
@@ -29,7 +39,6 @@ const isPrecondition = ({ name, span }: Line): boolean => !span && PRECONDITIONS
 /** An allow grants only when true, and a deny blocks unless false. */
 function outcome({ effect, verdict }: Line): "grants" | "blocks" | "idle" {
   if (effect === "note") return "idle";
-  if (effect === "via") return "grants";
   if (effect === "allow") return verdict === true ? "grants" : "idle";
   return verdict === (effect === "require") ? "idle" : "blocks";
 }
@@ -62,23 +71,45 @@ function ruleLine(line: Line): Html {
   return html`
     <li class="${outcome(line)}">
       <p>
-        ${effectBadge(effect)} <span class="rule-name">${effect === "via" ? line.decided_by : ruleCaption(line)}</span>
-        <span class="truth">${verdict === null ? "unknown" : String(verdict)}</span>
+        ${effectBadge(effect)} <span class="rule-name">${ruleCaption(line)}</span>
+        ${effect !== "note" && html`<span class="truth">${verdict === null ? "unknown" : String(verdict)}</span>`}
       </p>
       <code>${span ? highlightSpan(rule, span) : highlight(rule)}</code>
     </li>`;
 }
 
-export function verdictCard({ action, lines }: Judgement): Content {
+function chainStep(step: Step | number): Html {
+  if (typeof step === "number")
+    return html`<li class="skipped">${step} more steps, which <code>postern explain</code> lists</li>`;
+  const { action, table, key, rule, row } = step;
+  return html`
+    <li>
+      <p>
+        ${row ? html`<a href="${row.link}">${row.name}</a>` : html`<span class="key">${key || "A row"}</span>`}
+        <span class="rule-name">${action} on ${table}</span>
+      </p>
+      <code>${highlight(rule)}</code>
+    </li>`;
+}
+
+function chainList(chain: Chain): Content {
+  if (chain.length === 0) return null;
+  return html`<div class="chain"><h4>Granted through</h4><ol>${chain.map(chainStep)}</ol></div>`;
+}
+
+export function verdictCard({ action, lines: all }: Judgement, chain: Chain): Content {
+  const lines = all.filter(({ effect }) => effect !== "via");
   if (!lines[0]) return null;
   const { allowed } = lines[0];
+  const remark = actionRemark(action);
   return html`
     <section class="verdict ${allowed ? "allowed" : "denied"}" aria-labelledby="verdict-${action}">
       <header>
-        <h3 id="verdict-${action}">${actionName(action)}${action === "create" && html` <span class="muted">one like it</span>`}</h3>
+        <h3 id="verdict-${action}">${actionName(action)}${remark && html` <span class="muted">${remark}</span>`}</h3>
         <strong>${allowed ? "Allowed" : "Denied"}</strong>
       </header>
       <p class="reason">${reason(lines)}</p>
       <ul>${lines.filter((line) => !isPrecondition(line)).map(ruleLine)}</ul>
+      ${chainList(chain)}
     </section>`;
 }
