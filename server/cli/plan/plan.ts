@@ -20,7 +20,7 @@ import type { Gap, Plan } from "./report.ts";
 import { LIMITS, type Limits } from "./sample.ts";
 import type { Definition, Table } from "./snapshot.ts";
 import { bareName, namesLockedBy } from "./statements.ts";
-import { findUnknownTables, findUnrunCode } from "./unrun.ts";
+import { findNewAdoption, findUnknownTables, findUnrunCode } from "./unrun.ts";
 import { WideRow } from "./wide-row.ts";
 
 export interface PlanOptions {
@@ -182,7 +182,7 @@ async function planOn(client: ClientBase, options: PlanOptions): Promise<Parts> 
   const rehearsal = await rolledBack(client, () =>
     rehearse(client, { appDir, files: files.sql, known, isSchemaPending: pending.length > 0 }),
   );
-  const findings = await findNewFindings(client, rehearsal);
+  const findings = findNewAdoption(rehearsal.leftOut) ? [] : await findNewFindings(client, rehearsal);
   const parts = await rolledBack(
     client,
     () => judge(client, rehearsal, pending, options),

@@ -8,7 +8,7 @@ import { readEveryStatement, type Step, statementDigest } from "../../migrate/fi
 import type { Finding } from "../../migrate/lint.ts";
 import { failureIn, type SourceFile } from "../../migrate/sql-files.ts";
 import type { Snapshot } from "./snapshot.ts";
-import { Head, inspectCode, isInert, namesLockedBy } from "./statements.ts";
+import { bareName, Head, inspectCode, isInert, namesLockedBy } from "./statements.ts";
 
 /** A statement of the app's files that the rehearsal did not carry out. */
 export interface LeftOut {
@@ -72,7 +72,12 @@ async function createPolicy({ client }: Stage, head: Head, { text, digest }: Ste
     name,
     digest,
   });
-  const conditions = text.slice(table.end).replaceAll(`${table.text}.`, `${table.last}.`);
+  // The twin is in another schema, so schema.table.column must lose its first part.
+  const conditions = text
+    .slice(table.end)
+    .replace(/(?:\w+|"[^"]+")\.(\w+|"[^"]+")\.(?=[\w"*])/g, (whole, name) =>
+      bareName(name) === table.bare ? `${name}.` : whole,
+    );
   if (twin) await runAlone(client, text.slice(0, table.start) + twin + conditions);
 }
 

@@ -30,14 +30,14 @@ export class Head {
     return found >= 0;
   }
 
-  /** Passes a name, which may have a schema. `last` is its last part as written, and `bare` as Postgres reads it. */
-  name(): { text: string; last: string; bare: string; start: number; end: number } {
+  /** Passes a name, which may have a schema. `bare` is its last part as Postgres reads it. */
+  name(): { text: string; bare: string; start: number; end: number } {
     this.take("if not exists", "if exists");
     this.take("only");
     const start = this.#tokens[this.#place]?.start ?? 0;
     while (isOneOf(this.#tokens[this.#place + 1], ".")) this.#place += 2;
-    const { start: lastStart = 0, end = 0, value = "" } = this.#tokens[this.#place++] ?? {};
-    return { text: this.#sql.slice(start, end), last: this.#sql.slice(lastStart, end), bare: value, start, end };
+    const { end = 0, value = "" } = this.#tokens[this.#place++] ?? {};
+    return { text: this.#sql.slice(start, end), bare: value, start, end };
   }
 
   has(...words: string[]): boolean {

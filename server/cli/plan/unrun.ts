@@ -41,6 +41,10 @@ function findObstacles(pending: Pending[], leftOut: LeftOut[]): Obstacle[] {
   return [...migrations, ...statements];
 }
 
+export function findNewAdoption(leftOut: LeftOut[]): LeftOut | undefined {
+  return leftOut.find(({ isNew, code }) => isNew && /\bpostern\s*\.\s*adopt_/i.test(code));
+}
+
 /** The tables whose access after the migrate is unknown, each with the reason. */
 export function findUnknownTables(
   { before, after, leftOut }: Rehearsal,
@@ -71,6 +75,13 @@ export function findUnknownTables(
   for (const table of after.tables) {
     const obstacle = obstacles.find(({ names }) => names.has(table.bare_name));
     if (obstacle) note(table.name, `${obstacle.cause} changes it.`);
+  }
+  const adoption = findNewAdoption(leftOut);
+  for (const table of adoption ? after.tables.filter(({ is_protected }) => is_protected) : []) {
+    note(
+      table.name,
+      `The adoption at ${adoption?.place} changes who exists and how ids compare. Lint is left out too.`,
+    );
   }
   for (const table of before.tables.filter(({ has_drifted }) => has_drifted)) {
     note(table.name, "What Postgres enforces on it was changed by hand, and is not what its rules say.");

@@ -167,7 +167,7 @@ test("hand-written policies, their functions and grants count, and lint sees a n
   const result = await app.plan({
     [RULES]: `${BASE.replace("page.owner_id = ", "page.owner_id <> ")}
       grant select on app.logs to postern_app;
-      create policy readers on app.logs for select using (postern.has_role('support'));
+      create policy readers on app.logs for select using (postern.has_role('support') and APP.logs.line <> '');
       create policy mine on app."Tags" for select using (data ->> 'by' = postern.email());
       select postern.protect('app."Tags"');
       create policy anyone on app.pages for delete using (true)`,
@@ -270,6 +270,15 @@ test("rules from a DO block are judged, unless it runs text, and then they do no
   expect(accessOf(looped)["app.posts update"]).toEqual(["bob@acme +1", "olga@acme +1", "sam@acme +1"]);
   expect(dynamic).toMatchObject({ access: [], rules: [], is_complete: false });
   expect(gapsOf(dynamic)["app.posts"]).toMatch(/Its rules may come from db\/policies\/rules\.sql:4/);
+});
+
+test("a new adoption is not run, and keeps every protected table from being judged", async () => {
+  const result = await adding(`
+    select postern.adopt_users('app.logs', 'line');
+    select postern.allow('app.posts', 'read', 'true')`);
+
+  expect(result.access).toEqual([]);
+  expect(gapsOf(result)["app.posts"]).toMatch(/^The adoption at db\/policies\/rules\.sql/);
 });
 
 test("without Postern, it names every table as not judged and installs nothing", async () => {
