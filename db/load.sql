@@ -158,6 +158,7 @@ set local check_function_bodies = off;
 \ir functions/rules/install/masked-view.sql
 \ir functions/rules/install/lookups.sql
 \ir functions/rules/install/readable.sql
+\ir functions/rules/install/intact.sql
 \ir functions/rules/install/references.sql
 \ir functions/rules/install/descendants.sql
 \ir functions/rules/install/app-files.sql

@@ -20,7 +20,12 @@ begin
   foreach action in array regexp_split_to_array(lower(btrim(coalesce(actions, ''), E' \t\r\n')), '\s*,\s*') loop
     if action <> all (choices) then
       perform postern_private.fail(
-        'invalid_rule', format('There is no action "%s" here. %s', action, postern_private.suggestion(action, choices))
+        'invalid_rule', concat_ws(
+          ' ',
+          format('There is no action "%s" here.', action),
+          postern_private.suggestion(action, choices),
+          case when 'share' = any (choices) then 'postern.define_action adds one.' end
+        )
       );
     end if;
     expanded := expanded || case action

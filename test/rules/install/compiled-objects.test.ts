@@ -1,4 +1,4 @@
-import { expect, test } from "vitest";
+import { expect, onTestFinished, test } from "vitest";
 import { ruleWorld } from "../world.ts";
 
 const { db, ada, only, idsOf } = await ruleWorld(`
@@ -30,12 +30,13 @@ const comments = async () => Object.fromEntries((await db.sql(COMPILED)).map(({ 
 const views = (pattern) =>
   db.column("select viewname from pg_views where schemaname = 'postern_rules' and viewname ~ $1 order by 1", [pattern]);
 
-test("two rules give two policies, beside the scope and the two that keep writes to readable rows", async () => {
+test("two rules give two policies, beside the scope, the two that keep writes to readable rows and the one that keeps those", async () => {
   await only("app.tasks", ["allow", "all", "owner_id == auth.id"], ["allow", "read", "done"]);
 
   expect(await db.sql(POLICIES)).toEqual([
     { policyname: "postern_allow_all", sql: "(owner_id = ( SELECT postern.principal_id() AS principal_id))" },
     { policyname: "postern_allow_read", sql: "done" },
+    { policyname: "postern_intact", sql: expect.stringContaining("{postern_scope,postern_where_readable_delete,postern_where_readable_update}") },
     { policyname: "postern_scope", sql: "(organization_id = ( SELECT postern.organization_id() AS organization_id))" },
     { policyname: "postern_where_readable_delete", sql: expect.not.stringContaining("owner_id") },
     { policyname: "postern_where_readable_update", sql: expect.not.stringContaining("CHECK") },
@@ -143,10 +144,48 @@ test.each([
     select postern.register_function('cascading.is_odd'), postern.protect('cascading.t');
     select postern.allow('cascading.t', 'read,delete', 'true'), postern.deny('cascading.t', 'read', 'is_odd(n) || other.hidden')`);
   expect(await idsOf(ada, "cascading.t")).toEqual([2]);
-  expect(String(await ada.column("explain verbose table cascading.t"))).not.toContain("dropped_with");
+  expect(String(await ada.column("explain verbose table cascading.t"))).not.toContain("has_policies");
 
   await db.sql(drop);
   await ada.sql("delete from cascading.t");
 
   expect([await idsOf(ada, "cascading.t"), await idsOf(db, "cascading.t")]).toEqual([[], [1, 2]]);
 });
+
+test.each([
+  ["the tenant column", "alter table holding.t drop organization_id cascade", "select id from holding.t"],
+  ["what another table's rule for reading uses", "alter table holding.p drop hidden cascade", "delete from holding.t"],
+  [
+    "what a deny uses, beside a hand-written allow",
+    "alter table holding.t drop frozen cascade",
+    "update holding.t set n = 1",
+  ],
+])(
+  "dropping %s with CASCADE opens nothing, even to a statement that was prepared before",
+  async (_, drop, statement) => {
+    await db.sql(`
+    drop schema if exists holding cascade; create schema holding;
+    create table holding.p (id int primary key, hidden boolean);
+    create table holding.t (id int, organization_id uuid, p_id int references holding.p, frozen boolean, n int);
+    insert into holding.p values (1, false), (2, true);
+    insert into holding.t values (1, '${ada.organizationId}', 1, true), (2, '${ada.organizationId}', 2, false), (3, gen_random_uuid(), 1, false);
+    create policy mine on holding.t for update using (true);
+    select postern.protect('holding.p'), postern.allow('holding.p', 'read', '!hidden');
+    select postern.protect('holding.t', 'organization_id'), postern.allow('holding.t', 'read', 'can(p)');
+    select postern.allow('holding.t', 'delete', 'id > 1'), postern.deny('holding.t', 'update', 'frozen')`);
+    const client = await db.pools.administrator.connect();
+    onTestFinished(() => client.release(true));
+    async function reached() {
+      await client.query("begin; set local role postern_app");
+      await client.query("select postern.authenticate($1, $2)", [ada.token, ada.organizationId]);
+      const { rowCount } = await client.query({ name: "kept", text: statement });
+      await client.query("rollback");
+      return rowCount;
+    }
+    expect(await reached()).toBe(statement.startsWith("select") ? 1 : 0);
+
+    await db.sql(drop);
+
+    expect(await reached()).toBe(0);
+  },
+);

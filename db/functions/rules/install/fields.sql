@@ -117,7 +117,7 @@ create or replace function postern_private.add_field_rule(
 language plpgsql as $$
 begin
   if postern_private.masked_view_name(table_id) is null then
-    perform postern_private.fail_field('table_name', 'must be at most 56 bytes long to have field rules');
+    perform postern_private.fail_field('table_name', format('must be at most 56 bytes long to have field rules, and %s is longer', table_id));
   end if;
 
   return postern_private.add_table_rule(

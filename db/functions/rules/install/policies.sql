@@ -122,7 +122,8 @@ $$;
 create or replace function postern_private.is_compiled_policy(name name) returns boolean
 language sql immutable as $$
   -- Every update and delete asks this of each policy, and a regular expression costs several times as much.
-  select name = 'postern_forced' or name::text ^@ any ('{postern_allow_,postern_deny_,postern_scope,postern_where_readable_}');
+  select name in ('postern_forced', 'postern_intact')
+    or name::text ^@ any ('{postern_allow_,postern_deny_,postern_scope,postern_where_readable_}');
 $$;
 
 -- An update's result is judged like its row, unless it has a condition of its own.
@@ -230,41 +231,6 @@ begin
   end if;
 end $$;
 
--- The planner folds this away. Postgres still records that the policy which calls it depends on the argument.
-create or replace function postern_private.dropped_with(anyelement) returns boolean
-language sql immutable parallel safe as 'select true';
-
-comment on function postern_private.dropped_with is
-  'Always true. It names what a deny uses, so that DROP ... CASCADE cannot take the deny and leave the allows.';
-
--- Names the columns, views, functions and types that the installed denies on an action use. Null when there are none.
--- Nothing may be changed that cannot be read, so the denies on reading count for an update and a delete too.
-create or replace function postern_private.dropped_with_sql(table_id regclass, action text) returns text
-language plpgsql stable as $$
-declare
-  commands "char"[] := '{"list": "{r}", "create": "{a}", "update": "{r,w}", "delete": "{r,d}", "all": "{r,a,w,d}"}'::jsonb ->> action;
-begin
-  return (
-    select format(
-      case count(distinct used) when 1 then 'postern_private.dropped_with(%s)' else 'postern_private.dropped_with(row(%s))' end,
-      string_agg(distinct used, ', ')
-    )
-    from pg_policy p
-    join pg_depend d on d.classid = 'pg_policy'::regclass and d.objid = p.oid and d.deptype = 'n'
-    left join pg_attribute a on d.refclassid = 'pg_class'::regclass and (a.attrelid, a.attnum) = (d.refobjid, d.refobjsubid),
-      pg_identify_object(d.refclassid, d.refobjid, 0) as object,
-      coalesce(
-        case when a.attrelid = table_id then quote_ident(a.attname) end,
-        format('%L::reg%s', d.refobjid, replace(substr(d.refclassid::regclass::text, 4), 'proc', 'procedure'))
-      ) as used
-    where p.polrelid = table_id and p.polname ^@ 'postern_deny_' and p.polcmd = any (commands)
-      and d.refclassid = any ('{pg_class,pg_proc,pg_type,pg_operator,pg_collation}'::regclass[])
-      and object.schema not in ('postern', 'postern_private')
-      and (d.refclassid, d.refobjid, d.refobjsubid) <> ('pg_class'::regclass, table_id, 0)
-    having count(*) > 0
-  );
-end $$;
-
 -- The allows for all four actions share one policy, unless reading or the result of an update has rules of its own kind.
 create or replace function postern_private.install_allows(table_id regclass) returns void
 language plpgsql as $$
@@ -308,7 +274,7 @@ begin
       'allow_' || replace(allows.action, 'list', 'read'),
       'permissive',
       postern_private.command_of(allows.action),
-      postern_private.all_of(allows.sql, postern_private.dropped_with_sql(table_id, allows.action)),
+      allows.sql,
       case when allows.action = 'update' and has_post_update then 'true' end,
       allows.lines || case when allows.action = 'update' and has_post_update then
         'The trigger postern_rule_post_update judges the result.'::text
@@ -339,4 +305,5 @@ begin
   having count(*) > 0;
 
   perform postern_private.install_where_readable(protected);
+  perform postern_private.install_intact(protected.table_id);
 end $$;
