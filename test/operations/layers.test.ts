@@ -1,4 +1,4 @@
-import { cpSync, mkdirSync, writeFileSync } from "node:fs";
+import { cpSync, mkdirSync, readdirSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { expect, test } from "vitest";
 import { packageRoot } from "../../server/core/package-info.ts";
@@ -66,4 +66,13 @@ test("no other form of import gets round the layers, and no cycle is allowed", a
   };
 
   expect(await refused({ ...good, ...bad })).toEqual(Object.keys(bad).sort());
+});
+
+test("no folder of the server, the SQL or the manual has over 20 entries", () => {
+  const entries = ["server", "db/functions", "docs"].flatMap((top) =>
+    readdirSync(top, { recursive: true, withFileTypes: true }),
+  );
+  const folders = Map.groupBy(entries, ({ parentPath }) => parentPath);
+
+  expect([...folders].filter(([, inside]) => inside.length > 20).map(([folder]) => folder)).toEqual([]);
 });

@@ -1,6 +1,6 @@
 import { type Copies, nameOf, namesIn } from "./definitions.ts";
-import { implies, leavesOf } from "./formula.ts";
-import type { Question } from "./questions.ts";
+import { implies, leavesOf } from "./judge/formula.ts";
+import type { Question } from "./judge/questions.ts";
 import type { Rehearsal } from "./rehearse.ts";
 import type { AccessChange, Gap, RuleChange } from "./report.ts";
 import type { Table } from "./snapshot.ts";

@@ -7,21 +7,21 @@ import { createOwnPool } from "../../database/pool.ts";
 import { MIGRATE_SETTINGS } from "../../database/settings.ts";
 import { areInForce, readAppFiles } from "../../migrate/app-files.ts";
 import { type Installation, readEngine, readInstallation, refuseNewerDatabase } from "../../migrate/engine.ts";
-import { listCallers } from "./callers.ts";
 import { findRuleChanges } from "./changes.ts";
-import { compareTable, type Judging } from "./compare.ts";
 import { Copies, Definitions } from "./definitions.ts";
 import { findOtherWays, findUnseenCases } from "./gaps.ts";
-import { makeRoomForGroups } from "./groups.ts";
+import { listCallers } from "./judge/callers.ts";
+import { compareTable, type Judging } from "./judge/compare.ts";
+import { makeRoomForGroups } from "./judge/groups.ts";
+import { findQuestions, type Question } from "./judge/questions.ts";
+import { LIMITS, type Limits } from "./judge/sample.ts";
+import { WideRow } from "./judge/wide-row.ts";
 import { findPending, type Pending } from "./pending.ts";
-import { findQuestions, type Question } from "./questions.ts";
 import { findNewFindings, type Rehearsal, rehearse } from "./rehearse.ts";
 import type { Gap, Plan } from "./report.ts";
-import { LIMITS, type Limits } from "./sample.ts";
 import type { Definition, Table } from "./snapshot.ts";
 import { bareName, namesLockedBy } from "./statements.ts";
 import { findNewAdoption, findUnknownTables, findUnrunCode } from "./unrun.ts";
-import { WideRow } from "./wide-row.ts";
 
 export interface PlanOptions {
   appDir?: string | undefined;

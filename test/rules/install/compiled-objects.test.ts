@@ -36,7 +36,10 @@ test("two rules give two policies, beside the scope, the two that keep writes to
   expect(await db.sql(POLICIES)).toEqual([
     { policyname: "postern_allow_all", sql: "(owner_id = ( SELECT postern.principal_id() AS principal_id))" },
     { policyname: "postern_allow_read", sql: "done" },
-    { policyname: "postern_intact", sql: expect.stringContaining("{postern_scope,postern_where_readable_delete,postern_where_readable_update}") },
+    {
+      policyname: "postern_intact",
+      sql: expect.stringContaining("{postern_scope,postern_where_readable_delete,postern_where_readable_update}"),
+    },
     { policyname: "postern_scope", sql: "(organization_id = ( SELECT postern.organization_id() AS organization_id))" },
     { policyname: "postern_where_readable_delete", sql: expect.not.stringContaining("owner_id") },
     { policyname: "postern_where_readable_update", sql: expect.not.stringContaining("CHECK") },

@@ -1,6 +1,6 @@
-import { isOneOf, type Token, tokenize } from "../../database/sql-tokens.ts";
-import { type Definitions, isOwn } from "./definitions.ts";
-import type { Definition } from "./snapshot.ts";
+import { isOneOf, type Token, tokenize } from "../../../database/sql-tokens.ts";
+import { type Definitions, isOwn } from "../definitions.ts";
+import type { Definition } from "../snapshot.ts";
 
 /** What a leaf depends on, which decides how often it has to be evaluated. */
 export interface Leaf {

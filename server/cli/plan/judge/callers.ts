@@ -1,6 +1,6 @@
 import type { ClientBase } from "pg";
 import pg from "pg";
-import type { Caller } from "./report.ts";
+import type { Caller } from "../report.ts";
 
 /** Keeps every caller's context in a temporary table, where their number is their place in the result. */
 export async function listCallers(client: ClientBase): Promise<Caller[]> {

@@ -1,13 +1,13 @@
 import type { ClientBase } from "pg";
+import type { Copies } from "../definitions.ts";
+import type { AccessChange, Affected, Caller, Sample } from "../report.ts";
+import type { Table } from "../snapshot.ts";
 import { type Ask, prepareAsking } from "./callers.ts";
-import type { Copies } from "./definitions.ts";
 import { allOf, anyOf, conjunctsOf, differs, type Formula, leavesOf, replaceLeaves, toSql } from "./formula.ts";
 import { digitsSql, groupRows, KEYS_SHOWN, readKeys } from "./groups.ts";
 import { type Leaf, readLeaf } from "./leaves.ts";
 import type { Question } from "./questions.ts";
-import type { AccessChange, Affected, Caller, Sample } from "./report.ts";
 import { type Limits, thinOut, type Work } from "./sample.ts";
-import type { Table } from "./snapshot.ts";
 import { type Cell, countChanges, type Tally } from "./tally.ts";
 import type { WideRow } from "./wide-row.ts";
 

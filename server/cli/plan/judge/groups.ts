@@ -1,7 +1,7 @@
 import type { ClientBase } from "pg";
 import pg from "pg";
+import type { Table } from "../snapshot.ts";
 import type { Leaf } from "./leaves.ts";
-import type { Table } from "./snapshot.ts";
 import type { WideRow } from "./wide-row.ts";
 
 // Rows that no leaf can tell apart are judged as one group. The temporary table plan_groups has the columns that

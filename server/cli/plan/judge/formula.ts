@@ -1,4 +1,4 @@
-import { isOneOf, type Token, tokenize } from "../../database/sql-tokens.ts";
+import { isOneOf, type Token, tokenize } from "../../../database/sql-tokens.ts";
 
 /**
  * A condition as and, or and not over leaves of SQL, each of which stands for "this is true". That has two values,

@@ -1,8 +1,8 @@
-import { tokenize } from "../../database/sql-tokens.ts";
-import type { Copies } from "./definitions.ts";
+import { tokenize } from "../../../database/sql-tokens.ts";
+import type { Copies } from "../definitions.ts";
+import type { Table } from "../snapshot.ts";
 import { allOf, anyOf, differs, type Formula, parseCondition, textOf } from "./formula.ts";
 import { replaceColumns, WHOLE_ROW } from "./leaves.ts";
-import type { Table } from "./snapshot.ts";
 import type { WideRow } from "./wide-row.ts";
 
 /** One action, on a row or on a field of it, and its condition on each side of the migrate. */

@@ -1,7 +1,7 @@
-import type { Definitions } from "./definitions.ts";
+import type { Definitions } from "../definitions.ts";
+import type { Table } from "../snapshot.ts";
 import { allOf, type Formula, parseCondition, replaceLeaves } from "./formula.ts";
 import { type Row, replaceColumns, WHOLE_ROW } from "./leaves.ts";
-import type { Table } from "./snapshot.ts";
 
 const ASKS_VIEW = /^exists \(select from (\S+) (\w+) where (.*)\)$/s;
 const DEEPEST = 4;
