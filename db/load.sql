@@ -129,6 +129,8 @@ set local check_function_bodies = off;
 \ir functions/rules/claims.sql
 \ir functions/rules/relationships.sql
 \ir functions/rules/parse/tokens.sql
+\ir functions/rules/parse/words.sql
+\ir functions/rules/parse/items.sql
 \ir functions/rules/parse/tree.sql
 \ir functions/rules/parse/policy-nodes.sql
 \ir functions/rules/compile/types.sql
@@ -136,6 +138,9 @@ set local check_function_bodies = off;
 \ir functions/rules/compile/tree.sql
 \ir functions/rules/compile/paths.sql
 \ir functions/rules/compile/comparisons.sql
+\ir functions/rules/compile/matching.sql
+\ir functions/rules/compile/arithmetic.sql
+\ir functions/rules/compile/lists.sql
 \ir functions/rules/compile/terms.sql
 \ir functions/rules/compile/relations.sql
 \ir functions/rules/compile/tenants.sql
@@ -147,6 +152,7 @@ set local check_function_bodies = off;
 \ir functions/rules/compile/sharing.sql
 \ir functions/rules/runtime/caller.sql
 \ir functions/rules/runtime/json.sql
+\ir functions/rules/runtime/arithmetic.sql
 \ir functions/rules/runtime/visitors.sql
 \ir functions/rules/install/install.sql
 \ir functions/rules/install/digests.sql
@@ -176,6 +182,7 @@ set local check_function_bodies = off;
 \ir functions/rules/lint/reach.sql
 \ir functions/rules/lint/code.sql
 \ir functions/rules/lint/expressions.sql
+\ir functions/rules/lint/counts.sql
 \ir functions/rules/lint/rule-parts.sql
 \ir functions/rules/lint/founders.sql
 \ir functions/rules/lint/never-true.sql
@@ -218,6 +225,7 @@ set local check_function_bodies = off;
 \ir functions/content/homes.sql
 \ir functions/content/roles-file.sql
 \ir functions/content/conditions/forms.sql
+\ir functions/content/conditions/arithmetic.sql
 \ir functions/content/conditions/compile.sql
 \ir functions/content/conditions/run.sql
 \ir functions/content/grants/input.sql

@@ -1,9 +1,13 @@
 -- Compiled policies call these. Without usage on the schema, a client cannot name them.
 grant execute on function
+  postern_private.calculate,
   postern_private.caller_claims,
   postern_private.caller_organization_names,
   postern_private.caller_organization_slug,
   postern_private.context_list,
+  postern_private.duration_of,
+  postern_private.fold_case,
+  postern_private.fold_json,
   postern_private.handwritten_digest,
   postern_private.has_handwritten_policies,
   postern_private.has_policies,
@@ -12,6 +16,9 @@ grant execute on function
   postern_private.is_readable,
   postern_private.json_boolean,
   postern_private.json_contains,
+  postern_private.json_duration,
+  postern_private.json_holds,
+  postern_private.json_list,
   postern_private.json_lists,
   postern_private.json_moment,
   postern_private.json_number,
@@ -19,10 +26,13 @@ grant execute on function
   postern_private.json_text,
   postern_private.json_uuid,
   postern_private.member_entity_ids,
+  postern_private.moment_at,
   postern_private.named_key,
+  postern_private.number_within,
   postern_private.peer_ids,
   postern_private.related_ids,
-  postern_private.require_no_renamed_column
+  postern_private.require_no_renamed_column,
+  postern_private.within_float
 to postern_app;
 
 -- Any client may ask what the rules let it do.

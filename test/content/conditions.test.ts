@@ -1,5 +1,16 @@
 import { expect, test } from "vitest";
-import { among, auth, compare, field, hasRole, isNull, literal, randomCondition } from "../rules/evaluator.ts";
+import {
+  among,
+  auth,
+  compare,
+  field,
+  hasRole,
+  isNull,
+  literal,
+  outerField,
+  randomCondition,
+} from "../rules/evaluator.ts";
+import { LIST_CLAIMS, randomLists, randomListTest } from "../rules/list-forms.ts";
 import { fileDatabase } from "../support/database.ts";
 import { act, call, refused } from "../support/functions.ts";
 import { seeded } from "../support/random.ts";
@@ -55,6 +66,12 @@ test.each([
   ["auth.id RELATES node.created_by VIA 'FRIENDS_WITH' DEPTH 2..2 DIRECTION OUTGOING", ["/stranger"]],
   [`node.created_by RELATES '${stranger.id}' VIA 'FRIENDS_WITH' DIRECTION OUTGOING`, ["/friend"]],
   ["node.status == '\\'; drop table postern_private.nodes; --'", []],
+  ["node.due + '1 month' == '2001-01-31' && now() - node.due > duration('24h') * 365", ["/own"]],
+  ["node.created_at + '1 hour' > now() && node.updated_at - node.created_at < '1 minute'", EVERY],
+  ["timestamp(node.due) + '300000 years' == null && node.priority / 0 == null", EVERY],
+  ["auth.groups.some(it.startsWith('ENG', true)) && hasSome(['x', node.status], node.tags)", ["/own"]],
+  ["[node.created_by].some(it RELATES auth.id VIA 'FRIENDS_WITH')", ["/friend"]],
+  [`"it's" in node.meta`, ["/friend"]],
   [{ PropertyEquals: { key: "author", value: "$auth.user_id" } }, ["/own"]],
   [{ PropertyEquals: { key: "meta.it's", value: 1 } }, ["/friend"]],
   [{ PropertyEquals: { key: "status", value: "\\' || true || '" } }, []],
@@ -77,7 +94,9 @@ test.each([
   ["lower(node.name) == 'x'", /cannot call lower/],
   ["memberOf(node.owner_id)", /cannot call memberOf/],
   ["can(node.parent, 'read')", /cannot call can/],
-  ["node.items.some(node.a)", /no related rows/],
+  ["node.items.count(it > 1)", /true or false/],
+  ["node.created_at - 1 > 0", /There is no moment - number/],
+  ["node.due + 'soon' > now()", /not a valid duration/],
   ["auth.organization.memberships == null", /has no fields/],
   ["node.status in []", /The list is empty/],
   ["startsWith(node.a)", /wrong number/],
@@ -120,6 +139,15 @@ test("an update cannot take a node out of its own condition", async () => {
   expect((await update(author, id, { title: "A" })).properties).toEqual({ status: "draft", title: "A" });
 });
 
+test("loops in loops give up as unknown before they can keep the server busy", async () => {
+  const blog = await site(db);
+  const numbers = (length) => ({ numbers: Array.from({ length }, (_, index) => index) });
+  await blog.plant(["/long", numbers(2000)], ["/short", numbers(10)]);
+  const condition = "node.numbers.every(a, node.numbers.every(b, node.numbers.every(c, a + b + c >= 0)))";
+
+  expect(await paths(await blog.holder(grant("**", ["read"], { condition })))).toEqual(["/short"]);
+});
+
 const LABELS = ["", "a", "ab", "b%", "it's"];
 
 function randomLeaf({ pick, below }) {
@@ -128,6 +156,10 @@ function randomLeaf({ pick, below }) {
   const person = () => pick([field("node.owner_id"), field("node.reader"), auth("id")]);
   const equality = () => pick(["==", "!="]);
 
+  const own = (path) => outerField(`node.${path}`);
+  const column = (path) => ({ ...own(path), text: `node.${path}` });
+
+  if (below(2) === 0) return randomListTest({ pick, below }, column, column);
   return pick([
     () => field("node.flag"),
     () => hasRole(pick(["member", "anonymous"])),
@@ -148,7 +180,7 @@ test("grants and explain agree with the rules' independent evaluator on random c
   const maybe = (choices) => random.pick([null, undefined, ...choices]);
   const world = await site(db);
   const member = await world.add();
-  const claims = { size: 1, label: "ab" };
+  const claims = { size: 1, label: "ab", ...LIST_CLAIMS };
   await db.sql("select postern.set_claims($1, $2)", [member.id, claims]);
   await act(world.owner, "update_workspace", { workspace: "content", anonymous_interfaces: ["http", "sql"] });
   const visitor = { column: (text) => db.anonymous.column(`select postern.visit('${world.id}'); ${text}`) };
@@ -162,7 +194,7 @@ test("grants and explain agree with the rules' independent evaluator on random c
     size: maybe([0, 1, 2]),
     label: maybe(LABELS),
     tags: maybe([[], ["a"], ["ab", null]]),
-    data: maybe([{}, { size: maybe([1, 2]) }]),
+    data: maybe([{}, { size: maybe([1, 2]), ...randomLists(random) }]),
   }));
   await db.sql(
     `insert into postern_private.nodes (organization_id, workspace, path, node_type, owner_id, properties)
@@ -177,7 +209,7 @@ test("grants and explain agree with the rules' independent evaluator on random c
       [member, { id: member.id, roles: ["member"], claims }],
       [visitor, { roles: ["anonymous"] }],
     ]) {
-      const verdictOn = (node) => rule.value({ row: { node }, auth: identity });
+      const verdictOn = (node) => rule.value({ row: { node }, root: { node }, auth: identity });
       await world.setGrants(identity.roles[0], [grant("**", ["read"], { condition: rule.text })]);
       expect(await paths(caller), rule.text).toEqual(nodes.filter(verdictOn).map(({ path }) => path));
 

@@ -18,6 +18,7 @@ test("the manual's first example, and the deepest conditions, work on PGlite", a
 
   for (const condition of [
     nest(16, (inner) => `node.name == 'x' || node.name != 'y' && !(${inner})`, "node.name == 'articles'"),
+    nest(15, (inner) => `auth.roles.some(${inner})`, `node.name == 'articles' && 0${" + 1".repeat(20)} == 20`),
     nest(7, (inner) => ({ All: [inner] }), { PropertyEquals: { key: "name", value: "articles" } }),
   ]) {
     await asOwner(

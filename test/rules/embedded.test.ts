@@ -11,7 +11,10 @@ const acme = await app.organization("acme");
 const [ada, bob] = [await acme.member("Ada"), await acme.member("Bob")];
 
 await app.sql(`
-  create table app.nodes (id integer primary key, parent_id integer references app.nodes, owner_id uuid);
+  create table app.nodes (
+    id integer primary key, parent_id integer references app.nodes, owner_id uuid, sizes integer[] default '{1}',
+    due timestamptz default now()
+  );
   insert into app.nodes values (1, 1, '${ada.id}');
   select postern.protect('app.nodes')`);
 
@@ -57,11 +60,31 @@ async function expectInForce() {
 test.each([
   ["brackets", (inner) => `id == 0 || id == 1 && !(${inner})`],
   ["quantifiers", (inner) => `nodes.some(${inner})`],
+  ["lists", (inner) => `sizes.every(${inner})`],
 ])("16 levels of %s work on PGlite, and 17 are refused", async (_, wrap) => {
   await only(nest(16, wrap));
   await expectInForce();
 
   await expect(only(nest(17, wrap))).rejects.toThrow("the limit of 16 levels of nesting");
+});
+
+test.each([
+  [0, ""],
+  [6, " * 2 - 1"],
+  [16, ""],
+])("a calculation of 20 steps works on PGlite within %i counts, and one of 21 is refused", async (counts, sum) => {
+  const later = (steps) =>
+    `owner_id == auth.id && due${" + '1s'".repeat(steps - counts * (sum ? 3 : 1))} > '2001-01-01'`;
+  const rule = (steps) => nest(counts, (inner) => `nodes.count(${inner})${sum} == 1`, later(steps));
+  await only(rule(20));
+  await expectInForce();
+
+  await expect(only(rule(21))).rejects.toThrow("the limit of 20 steps");
+});
+
+test("signs and methods cannot be chained without limit", async () => {
+  await expect(only(`${"-".repeat(500)}id > 0`)).rejects.toThrow("the limit of 20 steps");
+  await expect(only(`id${".has(1)".repeat(100)}`)).rejects.toThrow("the limit of 20 steps");
 });
 
 test("16 levels of policy nodes work on PGlite, and 17 are refused", async () => {

@@ -1,7 +1,7 @@
 // An independent reading of the rule language. It shares nothing with the SQL: tests build expressions with
 // their own text, and compare what this says of them with what Postgres says of the text.
 //
-// An expression is { text, value(environment) }, and unknown is null. An environment is { row, root, old, auth }.
+// An expression is { text, value(environment) }, and unknown is null. An environment is { row, root, old, auth, items }.
 
 const follow = (start, path) =>
   path.split(/[.[\]]+/).reduce((value, step) => (step ? (value?.[step] ?? null) : value), start);
@@ -10,6 +10,15 @@ export const literal = (constant) => ({ text: JSON.stringify(constant), value: (
 export const field = (path) => ({ text: path, value: ({ row }) => follow(row, path) });
 export const outerField = (path) => ({ text: `this.${path}`, value: ({ root }) => follow(root, path) });
 export const auth = (path) => ({ text: `auth.${path}`, value: (environment) => follow(environment.auth, path) });
+
+/** A path that starts at the name of a quantifier's item, which is `it` if it was given none. */
+export const item = (path) => ({ text: path, value: ({ items }) => follow(items, path) });
+
+export const list = (parts) => ({
+  text: `[${parts.map((part) => part.text).join(", ")}]`,
+  parts,
+  value: (environment) => parts.map((part) => part.value(environment)),
+});
 
 const TESTS = {
   "==": (a, b) => a === b,
@@ -21,6 +30,7 @@ const TESTS = {
   contains: (a, b) => a.includes(b),
   startsWith: (a, b) => a.startsWith(b),
   endsWith: (a, b) => a.endsWith(b),
+  equalsIgnoreCase: (a, b) => a.toLowerCase() === b.toLowerCase(),
 };
 
 /** Unknown with a null on either side, or with values of two types. */
@@ -34,6 +44,56 @@ export function compare(left, operator, right) {
     },
   };
 }
+
+export function matchAnyCase(left, operator, right) {
+  const lower = (value) => (Array.isArray(value) ? value.map(lower) : (value?.toLowerCase?.() ?? value));
+  const lowered = (operand) => ({ value: (environment) => lower(operand.value(environment)) });
+  return {
+    ...compare(lowered(left), operator, lowered(right)),
+    text: `${operator}(${left.text}, ${right.text}, true)`,
+  };
+}
+
+const OPERATIONS = {
+  "+": (a, b) => a + b,
+  "-": (a, b) => a - b,
+  "*": (a, b) => a * b,
+  "/": (a, b) => a / b,
+  "%": (a, b) => a % b,
+};
+
+/** Floats stand in for decimals, so keep to divisors that leave them exact. */
+export const calculate = (left, operator, right) => ({
+  text: `(${left.text} ${operator}${right.text})`,
+  value(environment) {
+    const operands = [left.value(environment), right.value(environment)];
+    const result = operands.every((operand) => typeof operand === "number") ? OPERATIONS[operator](...operands) : null;
+    return Number.isFinite(result) ? result : null;
+  },
+});
+
+/** `in`, with a list or an object that is not written out. */
+export const within = (part, whole) => ({
+  text: `${part.text} in ${whole.text}`,
+  value(environment) {
+    const [sought, holder] = [part.value(environment), whole.value(environment)];
+    if (sought === null || holder === null || typeof holder !== "object") return null;
+    if (Array.isArray(holder)) return holder.includes(sought);
+    return typeof sought === "string" ? Object.hasOwn(holder, sought) : null;
+  },
+});
+
+/** hasSome or hasEvery. An unknown item leaves the answer open if it is written out, and is otherwise not held. */
+export const overlap = (holder, operator, sought) => ({
+  text: `${operator}(${holder.text}, ${sought.text})`,
+  value(environment) {
+    const [held, wanted] = [holder.value(environment), sought.value(environment)];
+    if (!Array.isArray(held) || !Array.isArray(wanted)) return null;
+    const unknown = sought.parts ? null : false;
+    const answers = wanted.map((each) => literal(each === null ? unknown : held.includes(each)));
+    return connect(operator === "hasSome" ? "||" : "&&", answers).value();
+  },
+});
 
 export const isNull = (operand, operator) => ({
   text: `${operand.text} ${operator} null`,
@@ -77,17 +137,29 @@ export function connect(operator, parts) {
   };
 }
 
-export function quantify(path, quantifier, condition) {
+/** Over a list. Without a name for the item, bare names mean its fields if it `hasFields`. */
+export function overList(subject, quantifier, condition, { name, hasFields } = {}) {
   return {
-    text: `${path}.${quantifier}(${condition.text})`,
+    text: `${subject.text}.${quantifier}(${name ? `${name}, ` : ""}${condition.text})`,
     value(environment) {
-      const holds = (follow(environment.row, path) ?? []).map(
-        (row) => condition.value({ ...environment, row }) === true,
-      );
-      return { some: holds.includes(true), every: !holds.includes(false), none: !holds.includes(true) }[quantifier];
+      const all = subject.value(environment);
+      if (!Array.isArray(all)) return null;
+      const count = all.filter((each) => {
+        const items = { ...environment.items, [name ?? "it"]: each };
+        return condition.value({ ...environment, items, row: hasFields && !name ? each : environment.row }) === true;
+      }).length;
+      return { some: count > 0, every: count === all.length, none: count === 0, count }[quantifier];
     },
   };
 }
+
+/** Over a relation, which is never missing. */
+export function quantify(path, quantifier, condition, name) {
+  const rows = { text: path, value: ({ row }) => follow(row, path) ?? [] };
+  return overList(rows, quantifier, condition, { name, hasFields: true });
+}
+
+export const isEmpty = (subject) => ({ ...overList(subject, "none", literal(true)), text: `isEmpty(${subject.text})` });
 
 /** can() of a to-one path, of `this`, or of many rows. The environment's `may(row, action)` answers it. */
 export function can(path, action, quantifier) {

@@ -8,6 +8,7 @@ const read = (page) => readFileSync(`docs/${page}.md`, "utf8");
 test.each([
   "guides/rules/rules",
   "guides/rules/relations",
+  "guides/rules/lists",
   "guides/rules/inheritance",
   "guides/rules/partitions",
   "guides/rules/traps",
@@ -25,7 +26,7 @@ test.each([
 test("every example in the language reference is a rule that Postgres can evaluate", async () => {
   const { owner } = await db.organization();
   await db.sql("insert into app.posts (organization_id) values ($1)", [owner.organizationId]);
-  const pages = read("guides/rules/rules") + read("guides/rules/relations");
+  const pages = ["rules", "relations", "lists"].map((page) => read(`guides/rules/${page}`)).join("");
   const examples = [...pages.matchAll(/^\| Example .*?\n\n/gms)]
     .flatMap(([table]) => [...table.matchAll(/^\| (`+) ?(.*?) ?\1 +\|/gm)])
     .map(([, , rule]) => rule.replaceAll("\\|", "|"));

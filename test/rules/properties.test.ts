@@ -4,19 +4,24 @@ import {
   among,
   auth,
   compare,
+  connect,
   field,
   hasRole,
   isAllowed,
   isNull,
+  item,
   literal,
   outerField,
   quantify,
   randomCondition,
 } from "./evaluator.ts";
+import { LIST_CLAIMS, randomLists, randomListTest } from "./list-forms.ts";
 import { ruleWorld } from "./world.ts";
 
 const SEED = Number(process.env.TEST_SEED ?? 4);
 const ROUNDS = Number(process.env.TEST_ROUNDS ?? 40);
+
+const CLAIMS = { size: 1, label: "ab", ...LIST_CLAIMS };
 
 const { db, acme, ada, bob, only, idsOf } = await ruleWorld(`
   create table app.items (
@@ -24,10 +29,10 @@ const { db, acme, ada, bob, only, idsOf } = await ruleWorld(`
     flag boolean, size integer, label text, tags text[], readers uuid[], data jsonb
   );
   select postern.protect('app.items'), postern.configure('anonymous_sql', true);
-  select postern.set_claims(:ada, '{"size": 1, "label": "ab"}')`);
+  select postern.set_claims(:ada, '${JSON.stringify(CLAIMS)}')`);
 
 const CALLERS = [
-  [ada, { id: ada.id, roles: ["member"], claims: { size: 1, label: "ab" } }],
+  [ada, { id: ada.id, roles: ["member"], claims: CLAIMS }],
   [acme.owner, { id: acme.owner.id, roles: ["owner"] }],
   [db.anonymous, { roles: [] }],
 ];
@@ -44,7 +49,7 @@ function randomRows(random) {
     label: maybe(LABELS),
     tags: maybe([[], ["a"], ["ab", null]]),
     readers: maybe([[], [ada.id], [bob.id, null]]),
-    data: maybe([{}, { size: maybe([1, 2, "1"]), label: maybe(["a", "ab", true]) }]),
+    data: maybe([{}, { size: maybe([1, 2, "1"]), label: maybe(["a", "ab", true]), ...randomLists(random) }]),
   }));
   const linked = rows.map((row) => ({ ...row }));
   for (const row of linked) {
@@ -64,6 +69,9 @@ function randomLeaf(random, depth) {
   const equality = () => pick(["==", "!="]);
   const inner = () => randomCondition(random, Math.max(depth - 1, 0), (left) => randomLeaf(random, left));
 
+  const named = () => connect("&&", [compare(item("child.size"), equality(), column("size")), inner()]);
+
+  if (random.below(3) === 0) return randomListTest(random, column, outerField);
   return pick([
     () => column("flag"),
     () => hasRole(pick(["member", "owner"])),
@@ -79,6 +87,8 @@ function randomLeaf(random, depth) {
     () => among(text(), [pick(LABELS), pick(LABELS)]),
     () => quantify(pick(["items", "parent.items"]), pick(["some", "every", "none"]), inner()),
     () => quantify(pick(["items", "parent.items"]), pick(["some", "every", "none"]), inner()),
+    () => quantify("items", pick(["some", "every", "none"]), named(), "child"),
+    () => compare(quantify(pick(["items", "parent.items"]), "count", inner()), pick(["==", ">"]), number()),
   ])();
 }
 
@@ -141,11 +151,17 @@ const SCRAPS = [
   "99999999999",
   "now()",
   "memberOf(",
+  ".count(",
+  "it",
+  " -1",
+  "*",
+  "?[",
 ];
 const SAMPLES = [
   "owner_id RELATES auth.id VIA ['A', 'B'] DEPTH 1..2 DIRECTION ANY",
   "parent.items.some.parent.flag && can(parent, 'update') || inTenant('x')",
   "data['a'][0].b.contains(tags[1]) || memberOf(owner_id, 'p') || null < null",
+  "items.some(i, can(i, 'update') && tags.count(it > i.label) -1 > size / 2) || now() - duration(label) < '2030-01-01'",
 ];
 
 test("mangled text gives a rule or an error with a position, and nothing else", { timeout: 600_000 }, async () => {

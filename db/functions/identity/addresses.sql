@@ -3,7 +3,7 @@ do $$
 begin
   execute format(
     'create or replace function postern_private.fold_case(value text) returns text
-    language sql immutable strict return lower(value collate pg_catalog.%I)',
+    language sql immutable strict parallel safe return lower(value collate pg_catalog.%I)',
     (
       select name
       from unnest(array['pg_c_utf8', 'C.utf8', 'und-x-icu', 'default']) with ordinality as preferred (name, rank)

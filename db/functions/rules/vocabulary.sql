@@ -34,9 +34,9 @@ from (values
   ('inTenant', 0, 1, 'compile_in_tenant'),
   ('memberOf', 1, 2, 'compile_member_of'),
   ('now', 0, 1, 'compile_now'),
-  ('contains', 2, 2, 'compile_contains'),
-  ('startsWith', 2, 2, 'compile_affix'),
-  ('endsWith', 2, 2, 'compile_affix'),
+  ('contains', 2, 3, 'compile_contains'),
+  ('startsWith', 2, 3, 'compile_affix'),
+  ('endsWith', 2, 3, 'compile_affix'),
   ('can', 1, 3, 'compile_can')
 ) as functions (name, minimum, maximum, compiler);
 

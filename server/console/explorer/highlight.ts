@@ -1,7 +1,7 @@
 import { type Content, html } from "../../ui/html.ts";
 
 const TOKEN =
-  /("(?:[^"\\]|\\.)*"|'(?:[^']|'')*')|(&&|\|\||[=!<>]=|!|\b(?:and|or|not|is|in|select|from|where|exists|any)\b)|(\bauth\b(?:\.\w+)*|\b[a-z_][\w.]*(?=\())|\b(true|false|null|\d+)\b/gi;
+  /("(?:[^"\\]|\\.)*"|'(?:[^']|'')*')|(&&|\|\||[=!<>]=|[!<>+*/%^?-]|\b(?:and|or|not|is|in|select|from|where|exists|any)\b)|(\bauth\b(?:\.\w+)*|\bit\b(?![\w.]*\()|\b[a-z_][\w.]*(?=\())|\b(true|false|null|\d+(?:\.\d+)?)\b/gi;
 
 const KINDS = ["string", "operator", "caller", "constant"];
 

@@ -9,6 +9,9 @@ const CALLER_TESTS = [
   "hasPermission('claims.manage')",
   "'finance' in auth.groups",
   "auth.claims.level == 1",
+  "hasSome(auth.groups, ['finance'])",
+  "auth.roles.some(it == 'owner')",
+  "auth.claims.level + 1 == 2",
   "auth.is_staff",
   "auth.kind == 'service_account'",
   "inTenant('hospital') && hasRole('customer')",
@@ -47,6 +50,7 @@ function randomTest(random, table, depth) {
     ...table.children.flatMap(({ name, table: child }) => [
       () => `${name}.${random.pick(["some", "some", "none"])}(${randomTest(random, child, depth - 1)})`,
       () => `${name}.some(owner_id == auth.id)`,
+      () => `${name}.count(row, row.owner_id == auth.id) ${random.pick(["> 0", "== 0", "* 2 == 2"])}`,
     ]),
     ...table.keys.flatMap(({ name, parent }) => [
       () => `${name}.${random.pick(["flag", "owner_id == auth.id"])}`,

@@ -67,10 +67,7 @@ test.each([
   ],
   ["project.memberships.active", "That relation has many rows at position 21. Follow it with some, every or none."],
   ["author.baned", "app.users has no column or relation baned at position 8. Did you mean banned?"],
-  [
-    "id.some(true)",
-    "Expected a relation at position 1. Name a foreign key without its _id, or a table that points here. For an array, use contains.",
-  ],
+  ["id.some(true)", "Expected a list but found a number at position 1."],
   [
     "can(project, 'raed')",
     "Expected an action at position 14. Did you mean read? postern.define_action adds one to app.projects.",

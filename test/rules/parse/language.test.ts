@@ -121,7 +121,7 @@ test.each([
   ],
   [
     "due > now() - 1",
-    "Expected an operator but found - at position 13. Rules have no arithmetic. For a time, write now('15 minutes ago').",
+    "There is no moment - number at position 7. Arithmetic takes numbers, times and intervals, as in due + '7 days'.",
   ],
   ["score <> 1", "Expected an operator but found <> at position 7. Did you mean !=?"],
   ["score in (1, 2)", "Expected ) but found , at position 12. A list takes square brackets."],

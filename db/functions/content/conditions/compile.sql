@@ -1,6 +1,12 @@
 -- The rule language's second back end. A tree becomes a list of instructions in postfix order, which
 -- postern_private.run_condition reads. They are data: nothing that a tenant wrote is ever executed as SQL.
 
+-- The functions that the owner registered play no part here.
+create or replace function postern_private.parse_condition(source text) returns jsonb
+language sql stable as $$
+  select postern_private.parse_text(source, postern_private.rule_words());
+$$;
+
 create or replace function postern_private.path_instruction(node jsonb) returns jsonb
 language plpgsql stable as $$
 declare
@@ -12,7 +18,12 @@ declare
   );
   attribute text := coalesce(steps[2], 'id');
 begin
-  if steps[1] not in ('node', 'auth') or steps = '{node}' then
+  -- The innermost loop with that variable holds the item.
+  if node ? 'from' then
+    return jsonb_build_object('op', 'item', 'path', steps::text, 'level', (
+      select max(level) from unnest(array_positions(postern_private.text_array(node #> '{scope,variables}'), node ->> 'from')) as level
+    ));
+  elsif steps[1] not in ('node', 'auth') or steps = '{node}' then
     perform postern_private.refuse_rule(
       node, format('A grant''s condition cannot read %s', left(steps[1], 40)), 'Write node.NAME or auth.NAME.'
     );
@@ -45,7 +56,7 @@ end $$;
 create or replace function postern_private.lower_node(node jsonb) returns jsonb
 language plpgsql stable as $$
 declare
-  arities constant jsonb := '{"contains": [2, 2], "startsWith": [2, 2], "endsWith": [2, 2], "now": [0, 1],
+  arities constant jsonb := '{"contains": [2, 3], "startsWith": [2, 3], "endsWith": [2, 3], "now": [0, 1],
     "hasRole": [1, 50], "hasPermission": [1, 50]}';
   name text := node ->> 'name';
   args jsonb := node -> 'args';
@@ -55,7 +66,7 @@ begin
       perform postern_private.refuse_rule(
         node,
         format('A grant''s condition cannot call %s', left(name, 40)),
-        postern_private.suggestion(name, array(select jsonb_object_keys(arities)))
+        postern_private.suggestion(name, array(select jsonb_object_keys(arities || postern_private.rule_words())))
       );
     elsif to_jsonb(jsonb_array_length(args)) not between arities -> name -> 0 and arities -> name -> 1 then
       perform postern_private.refuse_rule(node, format('%s has the wrong number of arguments', name));
@@ -66,8 +77,25 @@ begin
     node := node || jsonb_build_object('op', 'lists', 'args', args);
   end if;
 
-  if node ->> 'op' in ('contains', 'lists') and args #> '{0,args}' = '[]' and args #>> '{0,op}' = 'list' then
-    perform postern_private.refuse_rule(args -> 0, 'The list is empty');
+  if args @? '$[*] ? (@.op == "list" && @.args.size() == 0)' then
+    perform postern_private.refuse_rule(jsonb_path_query_first(args, '$[*] ? (@.op == "list")'), 'The list is empty');
+  elsif node ->> 'op' in ('==', '!=', '<', '<=', '>', '>=') and args @> '[{"op": "list"}]' then
+    perform postern_private.refuse_rule(node, 'A written list cannot be compared', 'Use in, hasSome or hasEvery.');
+  elsif node ->> 'op' in ('contains', 'startsWith', 'endsWith', 'equalsIgnoreCase') then
+    args := args - 2;
+    if postern_private.ignores_case(node) then
+      return node || jsonb_build_object('args', array(
+        select jsonb_build_object('op', 'fold', 'args', array[side]) from jsonb_array_elements(args) as side
+      ));
+    end if;
+    node := node || jsonb_build_object('args', args);
+  end if;
+
+  if node ->> 'op' in ('hasSome', 'hasEvery') and args #>> '{1,op}' = 'list' then
+    return node || jsonb_build_object('op', case node ->> 'op' when 'hasSome' then 'or' else 'and' end, 'args', array(
+      select jsonb_build_object('op', 'hasItem', 'args', jsonb_build_array(args -> 0, item))
+      from jsonb_array_elements(args #> '{1,args}') as item
+    ));
   elsif node ->> 'op' in ('contains', 'lists') and args #>> '{0,op}' = 'list' then
     return node || jsonb_build_object('op', 'or', 'args', array(
       select jsonb_build_object('op', '==', 'args', jsonb_build_array(args -> 1, item), 'span', node -> 'span')
@@ -78,6 +106,11 @@ begin
       'op', case node ->> 'op' when '==' then 'is_null' else 'is_not_null' end,
       'args', args - case when args #> '{0,value}' = 'null' then 0 else 1 end
     );
+  elsif postern_private.is_calculation(node) or (
+    node ->> 'op' in ('==', '!=', '<', '<=', '>', '>=')
+    and (postern_private.is_calculation(args -> 0) or postern_private.is_calculation(args -> 1))
+  ) then
+    return postern_private.lower_calculation(node);
   end if;
   return node;
 end $$;
@@ -94,7 +127,7 @@ declare
     end
   );
   starts_left boolean := caller_side is distinct from 1;
-  walk jsonb := node - '{op,args,span,direction}'::text[] || jsonb_build_object(
+  walk jsonb := node - '{op,args,span,direction,scope}'::text[] || jsonb_build_object(
     'follows_outgoing', node ->> 'direction' <> case when starts_left then 'INCOMING' else 'OUTGOING' end,
     'follows_incoming', node ->> 'direction' <> case when starts_left then 'OUTGOING' else 'INCOMING' end
   );
@@ -107,14 +140,39 @@ end $$;
 create or replace function postern_private.require_test(node jsonb) returns void
 language sql stable as $$
   select postern_private.refuse_rule(node, 'Expected something that is true or false', 'Compare it with a value.')
-  where jsonb_typeof(node -> 'value') in ('string', 'number') or node ->> 'name' = 'now';
+  where jsonb_typeof(node -> 'value') in ('string', 'number') or node ->> 'name' = 'now'
+    or node ->> 'op' in ('list', 'count') or postern_private.is_calculation(node);
 $$;
 
 create or replace function postern_private.compares_moments(node jsonb) returns boolean
 language sql immutable
 return node @? '$.args[*] ? (
-  @.name == "now" || (@.steps[0].name == "node" && (@.steps[1].name == "created_at" || @.steps[1].name == "updated_at"))
+  @.name == "now"
+    || (!exists (@.from) && @.steps[0].name == "node" && (@.steps[1].name == "created_at" || @.steps[1].name == "updated_at"))
 )';
+
+-- A quantifier runs its list, "each", its condition, and itself, which leads back to the condition while items are left.
+-- A node's scope has the `variables` of the loops around it, and the `item` whose fields bare names are.
+create or replace function postern_private.loop_parts(node jsonb) returns jsonb[]
+language plpgsql stable as $$
+declare
+  variables jsonb := coalesce(node #> '{scope,variables}', '[]');
+  variable text := coalesce(node ->> 'variable', 'it ' || jsonb_array_length(variables));
+  holder text := node #>> '{scope,item}';
+  condition jsonb := node #> '{args,1}';
+begin
+  perform postern_private.require_test(condition);
+  if not node ? 'variable' then
+    holder := case when postern_private.tests_whole_item(condition) then holder else variable end;
+    condition := postern_private.bind_item(condition, variable, coalesce(holder, variable), '{}');
+  end if;
+
+  return array[
+    node #> '{args,0}',
+    jsonb_build_object('op', 'each'),
+    condition || jsonb_build_object('scope', jsonb_build_object('variables', variables || to_jsonb(variable), 'item', holder))
+  ];
+end $$;
 
 -- The instruction for a lowered node, and the arguments that must run before it.
 create or replace function postern_private.node_instruction(node jsonb, out instruction jsonb, out args jsonb[])
@@ -125,11 +183,7 @@ begin
   args := array(select jsonb_array_elements(node -> 'args'));
   instruction := jsonb_build_object('op', op);
 
-  if op in ('some', 'every', 'none') then
-    perform postern_private.refuse_rule(node, 'A node has no related rows', 'Use contains, or RELATES.');
-  elsif op = 'list' then
-    perform postern_private.refuse_rule(node, 'A list can only follow in');
-  elsif op in ('and', 'or', 'not') then
+  if op in ('and', 'or', 'not') then
     perform postern_private.require_test(unnest(args));
   end if;
 
@@ -142,6 +196,12 @@ begin
   elsif op = 'now' then
     instruction := instruction || jsonb_build_object('seconds', postern_private.seconds_from_now(node));
     args := '{}';
+  elsif postern_private.is_quantifier(node) then
+    args := postern_private.loop_parts(node);
+  elsif op = 'list' then
+    instruction := instruction || jsonb_build_object('length', cardinality(args));
+  elsif op = 'seconds' or postern_private.is_calculation(node) then
+    instruction := instruction || jsonb_build_object('kind', node -> 'kind');
   elsif op in ('and', 'or', 'hasRole', 'hasPermission') then
     instruction := instruction || jsonb_build_object('count', cardinality(args));
   elsif op in ('==', '!=', '<', '<=', '>', '>=') then
@@ -163,6 +223,7 @@ declare
   program jsonb[] := '{}';
   node jsonb;
   step record;
+  parts jsonb[];
 begin
   perform postern_private.require_test(tree);
 
@@ -179,11 +240,19 @@ begin
       'distance', cardinality(program) + 1 - (node -> 'whole')::integer
     )));
 
-    pending := trim_array(pending, 1) || case when node ->> 'op' not in ('and', 'or') then step.args else array(
+    parts := step.args;
+    if postern_private.is_quantifier(node) then
+      parts[2] := parts[2] || jsonb_build_object('whole', cardinality(program));
+    end if;
+    if node ? 'scope' then
+      parts := array(select jsonb_build_object('scope', node -> 'scope') || unnest(parts));
+    end if;
+
+    pending := trim_array(pending, 1) || case when node ->> 'op' not in ('and', 'or') then parts else array(
       select part || jsonb_build_object(
         'settles', node ->> 'op' = 'or', 'earlier_parts', number - 1, 'whole', cardinality(program)
       )
-      from unnest(step.args) with ordinality as parts (part, number)
+      from unnest(parts) with ordinality as numbered (part, number)
     ) end;
   end loop;
   return array(select program[i] from generate_subscripts(program, 1, true) as i);

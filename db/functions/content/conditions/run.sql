@@ -42,13 +42,36 @@ return case op
   when '>=' then difference >= 0
 end;
 
+create or replace function postern_private.run_overlap(op text, list jsonb, sought jsonb) returns boolean
+language sql immutable as $$
+  select case op when 'hasSome' then count(*) filter (where is_held) > 0 else count(*) filter (where is_held) = count(*) end
+  from jsonb_array_elements(postern_private.json_list(sought)) as item, postern_private.json_lists(list, item) as is_held
+  having jsonb_typeof(list) = 'array' and jsonb_typeof(sought) = 'array';
+$$;
+
+-- A quantifier's answer, when so many of the items that it has seen met its condition.
+create or replace function postern_private.loop_result(op text, met integer, seen integer) returns jsonb
+language sql stable
+return case op
+  when 'count' then to_jsonb(met)
+  when 'some' then to_jsonb(met > 0)
+  when 'none' then to_jsonb(met = 0)
+  else to_jsonb(met = seen)
+end;
+
 create or replace function postern_private.run_test(instruction jsonb, one jsonb, other jsonb, auth jsonb)
 returns boolean
 language plpgsql stable as $$
 begin
+  if instruction ->> 'op' in ('hasSome', 'hasEvery') then
+    return postern_private.run_overlap(instruction ->> 'op', one, other);
+  end if;
+
   return case instruction ->> 'op'
     when 'contains' then postern_private.json_contains(one, other)
-    when 'lists' then postern_private.json_lists(one, other)
+    when 'lists' then postern_private.json_holds(one, other)
+    when 'hasItem' then postern_private.json_lists(one, other)
+    when 'equalsIgnoreCase' then postern_private.json_text(one) = postern_private.json_text(other)
     when 'startsWith' then postern_private.json_text(one) ^@ postern_private.json_text(other)
     when 'endsWith' then reverse(postern_private.json_text(one)) ^@ reverse(postern_private.json_text(other))
     when 'relates' then postern_private.run_relates(instruction, one, other, auth)
@@ -78,7 +101,7 @@ create or replace function postern_private.roles_in_workspace(auth jsonb, worksp
 language sql immutable
 return (auth -> 'roles') || coalesce(auth #> array['workspace_roles', workspace], '[]');
 
--- The top of the stack is kept apart, in value.
+-- The top of the stack is kept apart, in value. Loops in loops could keep the server busy, so they have a budget of steps.
 create or replace function postern_private.run_condition(program jsonb[], node postern_private.nodes, auth jsonb)
 returns boolean
 language plpgsql stable as $$
@@ -91,13 +114,20 @@ declare
   height integer := -1;
   verdict boolean;
   difference integer;
+  -- For each loop that is open: its list, the place of its "each", and how many items it has seen and how many met it.
+  level integer := 0;
+  lists jsonb[];
+  starts integer[];
+  seen integer[];
+  met integer[];
+  spent integer := 0;
 begin
   while place < cardinality(program) loop
     place := place + 1;
     instruction := program[place];
     op := instruction ->> 'op';
 
-    if op in ('property', 'column', 'auth', 'literal', 'roles', 'now') then
+    if op in ('property', 'column', 'auth', 'literal', 'roles', 'now', 'item') then
       height := height + 1;
       if height > 0 then
         stack[height] := value;
@@ -108,6 +138,8 @@ begin
         when 'column' then postern_private.node_column(node, instruction ->> 'name')
         when 'auth' then auth #> (instruction ->> 'path')::text[]
         when 'literal' then instruction -> 'value'
+        when 'item' then lists[(instruction -> 'level')::integer] -> seen[(instruction -> 'level')::integer]
+          #> (instruction ->> 'path')::text[]
         when 'roles' then postern_private.roles_in_workspace(auth, node.workspace)
         else to_jsonb(now() + make_interval(secs => (instruction -> 'seconds')::float))
       end;
@@ -142,6 +174,51 @@ begin
         when 'not' then not postern_private.json_boolean(value)
         else (nullif(value, 'null') is null) = (op = 'is_null')
       end);
+    elsif op = 'each' then
+      if postern_private.json_list(value) <> '[]' then
+        level := level + 1;
+        lists[level] := value;
+        starts[level] := place;
+        seen[level] := 0;
+        met[level] := 0;
+        -- The condition's value takes the list's place on the stack.
+        value := stack[height];
+        height := height - 1;
+        continue;
+      end if;
+
+      place := place + (instruction -> 'distance')::integer;
+      instruction := program[place];
+      value := case when value = '[]' then postern_private.loop_result(instruction ->> 'op', 0, 0) end;
+    elsif op in ('some', 'every', 'none', 'count') then
+      verdict := (value = 'true') is true;
+      met[level] := met[level] + verdict::integer;
+      seen[level] := seen[level] + 1;
+
+      if seen[level] < jsonb_array_length(lists[level]) and (op = 'count' or verdict = (op = 'every')) then
+        spent := spent + place - starts[level];
+        if spent > 100000 then
+          return null;
+        end if;
+        place := starts[level];
+        value := stack[height];
+        height := height - 1;
+        continue;
+      end if;
+
+      value := postern_private.loop_result(op, met[level], seen[level]);
+      level := level - 1;
+    elsif op = 'list' then
+      stack[height + 1] := value;
+      value := to_jsonb(stack[height + 2 - (instruction -> 'length')::integer:height + 1]);
+      height := height + 1 - (instruction -> 'length')::integer;
+    elsif op = 'fold' then
+      value := postern_private.fold_json(value);
+    elsif op = 'seconds' then
+      value := to_jsonb(postern_private.json_seconds(value, instruction ->> 'kind'));
+    elsif op in ('+', '-', '*', '/', '%') then
+      value := to_jsonb(postern_private.run_calculation(instruction, stack[height], value));
+      height := height - 1;
     else
       value := to_jsonb(postern_private.run_test(instruction, stack[height], value, auth));
       height := height - 1;

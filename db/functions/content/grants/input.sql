@@ -84,7 +84,7 @@ begin
 
   parsed.condition := nullif(given -> 'condition', 'null');
   if parsed.condition is not null then
-    tree := postern_private.parse_rule(postern_private.condition_text(parsed.condition));
+    tree := postern_private.parse_condition(postern_private.condition_text(parsed.condition));
     parsed.program := postern_private.compile_program(tree);
     parsed.sufficient := postern_private.sufficient_properties(tree);
     parsed.lookups := (
@@ -105,5 +105,5 @@ $$;
 
 -- Format 1 compiled "in" as contains, which also matches a part of a text.
 update postern_public.content_grants g
-set program = postern_private.compile_program(postern_private.parse_rule(postern_private.condition_text(g.condition)))
+set program = postern_private.compile_program(postern_private.parse_condition(postern_private.condition_text(g.condition)))
 where to_jsonb(g.program) @> '[{"op": "contains"}]';

@@ -124,7 +124,7 @@ create or replace function postern_private.deciding_span(source text, node poste
 returns integer[]
 language plpgsql stable strict as $$
 declare
-  part jsonb := postern_private.parse_rule(source);
+  part jsonb := postern_private.parse_condition(source);
   verdict boolean := postern_private.run_condition(postern_private.compile_program(part), node, auth);
 begin
   while (part ->> 'op' = 'and' and verdict is not true) or (part ->> 'op' = 'or' and verdict is not false) loop

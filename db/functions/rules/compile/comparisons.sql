@@ -26,8 +26,8 @@ returns postern_private.term
 language plpgsql as $$
 declare
   symbol text := case op when '==' then '=' when '!=' then '<>' else op end;
-  value postern_private.term := postern_private.fit_id(sides[1], sides[2]);
-  other postern_private.term := postern_private.fit_id(sides[2], sides[1]);
+  value postern_private.term := postern_private.fit_time(postern_private.fit_id(sides[1], sides[2]), sides[2]);
+  other postern_private.term := postern_private.fit_time(postern_private.fit_id(sides[2], sides[1]), sides[1]);
   type regtype := postern_private.common_type(value.type, other.type);
 begin
   -- In SQL these quotes name a column. Here the comparison would be constant, and a deny might never block.
@@ -37,6 +37,8 @@ begin
     perform postern_private.refuse_rule(
       value.node, 'Quotes make text of a column''s name', 'Leave them out, or use backticks.'
     );
+  elsif 'list' in (value.node ->> 'op', other.node ->> 'op') then
+    perform postern_private.refuse_rule(value.node, 'A written list cannot be compared', 'Use in, hasSome or hasEvery.');
   end if;
 
   -- Null goes to the right, and failing that the caller does.
@@ -56,6 +58,11 @@ begin
     ));
   elsif type = 'jsonb'::regtype then
     return postern_private.new_condition(format('postern_private.json_order(%s, %s) %s 0', value.sql, other.sql, symbol));
+  end if;
+
+  -- Postgres compares a decimal with a float as a float.
+  if type = 'numeric'::regtype and postern_private.is_float(other.type) then
+    type := other.type;
   end if;
 
   value := postern_private.coerce(value, type);
@@ -92,7 +99,7 @@ begin
   return term;
 end $$;
 
--- Whether an array, or an array in JSON, holds an item. Only contains also looks inside a text in JSON.
+-- Whether an array, or an array in JSON, holds an item. In JSON, "in" also finds a key, and contains a part of a text.
 create or replace function postern_private.compile_element_test(
   list postern_private.term, item postern_private.term, scope jsonb, json_test text
 )
@@ -117,7 +124,7 @@ begin
 
   item := postern_private.coerce(item, type);
   term := postern_private.new_condition(format(
-    'case when %1$s is not null then %1$s %2$s any (array_remove(%3$s::%4$s[], null)) end',
+    'case when %1$s is not null and %3$s is not null then (%1$s %2$s any (%3$s::%4$s[])) is true end',
     item.sql, postern_private.operator_sql('=', type), list.sql, format_type(type, -1)
   ));
 
@@ -145,10 +152,11 @@ declare
   item postern_private.term;
 begin
   if node #>> '{args,1,op}' <> 'list' then
-    return postern_private.compile_element_test(parts[2], parts[1], scope, 'json_lists');
+    return postern_private.compile_element_test(parts[2], parts[1], scope, 'json_holds');
   elsif cardinality(parts) = 1 then
     perform postern_private.refuse_rule(node #> '{args,1}', 'The list is empty');
   elsif (parts[1]).type <> all ('{jsonb,unknown}'::regtype[]) and (parts[1]).id_of is null
+    and not postern_private.is_calculation((parts[1]).node)
     and not node @? '$.args[1].args[*] ? (@.op != "literal" || @.value == null)'
   then
     return postern_private.new_condition(format(
@@ -164,25 +172,3 @@ begin
   end loop;
   return postern_private.compile_logic('or', comparisons);
 end $$;
-
-create or replace function postern_private.compile_contains(node jsonb, arguments postern_private.term[], scope jsonb)
-returns postern_private.term
-language plpgsql as $$
-begin
-  if postern_private.type_family((arguments[1]).type) <> 'text' then
-    return postern_private.compile_element_test(arguments[1], arguments[2], scope, 'json_contains');
-  end if;
-  return postern_private.new_condition(format(
-    'strpos(%s, %s) > 0', (arguments[1]).sql, (postern_private.coerce(arguments[2], 'text')).sql
-  ));
-end $$;
-
-create or replace function postern_private.compile_affix(node jsonb, arguments postern_private.term[], scope jsonb)
-returns postern_private.term
-language sql stable as $$
-  select postern_private.new_condition(format(
-    case node ->> 'name' when 'startsWith' then 'starts_with(%s, %s)' else 'starts_with(reverse(%s), reverse(%s))' end,
-    (postern_private.coerce(arguments[1], 'text')).sql,
-    (postern_private.coerce(arguments[2], 'text')).sql
-  ));
-$$;

@@ -62,7 +62,7 @@ begin
       perform postern_private.refuse_rule(
         rule.tree,
         format('can() goes round in a cycle through a negation, in the rule %s, over %s,', negation, members),
-        'Within a cycle, can() may only grant. It cannot stand under !, none or a comparison, nor make a deny true.'
+        'Within a cycle, can() may only grant. It cannot stand under !, none, count or a comparison, nor make a deny true.'
       );
     end if;
   end loop;
@@ -84,7 +84,7 @@ begin
     from placed above
     join parts p on p.parent = above.number
   )
-  select given, p.value is distinct from (given ->> 'quantifier' is distinct from 'none'),
+  select given, p.value is distinct from (given ->> 'quantifier' is distinct from 'none') or p.scope ? 'is_counted' is true,
     placed.is_universal or given ->> 'quantifier' is not distinct from 'every', placed.branches
   from unnest(asks) as given
   left join parts p on p.node -> 'span' = given -> 'span' and p.node ->> 'name' = 'can'

@@ -61,7 +61,10 @@ end $$;
 create or replace function postern_private.can_target(path jsonb, scope jsonb, out hops jsonb, out quantifier text)
 language plpgsql stable as $$
 begin
-  if jsonb_path_query_array(path, '$.steps[*].name') = '["this"]' and not path #> '{steps,0}' ? 'is_quoted' and not path ? 'from'
+  if path -> 'steps' = '[]' or postern_private.starts_at_item(path, scope) then
+    hops := postern_private.named_row_hops(path, scope);
+    return;
+  elsif jsonb_path_query_array(path, '$.steps[*].name') = '["this"]' and not path #> '{steps,0}' ? 'is_quoted' and not path ? 'from'
     and postern_private.find_hop((scope #>> '{row,table}')::regclass, '', path #> '{steps,0}') is null
   then
     hops := '[]';
@@ -117,7 +120,7 @@ begin
     perform postern_private.refuse_rule(node, 'can(this, ...) leads through more than 16 actions');
   end if;
   protected.alias := scope #>> '{this,alias}';
-  scope := scope - 'answers' - 'trail' || jsonb_build_object('row', scope -> 'this', 'spelled', spelled || to_jsonb(action));
+  scope := scope - 'answers' - 'trail' - 'item' || jsonb_build_object('row', scope -> 'this', 'spelled', spelled || to_jsonb(action));
 
   with compiled as materialized (
     select r.id, r.effect, postern_private.compile_condition(

@@ -166,7 +166,7 @@ begin
     end if;
     passed := passed || format(
       '%s::%s',
-      (postern_private.coerce(arguments[i], (postern_private.new_term('', type)).type)).sql,
+      (postern_private.coerce(postern_private.fit_number(arguments[i], type), (postern_private.new_term('', type)).type)).sql,
       format_type(type, -1)
     );
   end loop;

@@ -27,27 +27,23 @@ begin
       postern_private.suggestion(
         node ->> 'name',
         array(select f.name from postern_private.rule_functions f order by 1) || '{some,every,none}'::text[]
+          || array(select jsonb_object_keys(postern_private.rule_words()))
       ) || case when exists (
         select from pg_proc p where p.proname = (node ->> 'name')::name and p.pronamespace <> 'postern'::regnamespace
       ) then ' A SQL function needs postern.register_function first.' else '' end
     );
-  elsif jsonb_array_length(node -> 'args') not between entry.minimum_arguments and entry.maximum_arguments then
-    perform postern_private.refuse_rule(node, format(
-      '%s takes %s argument(s) but has %s',
-      entry.name,
-      concat_ws(' to ', entry.minimum_arguments, nullif(entry.maximum_arguments, entry.minimum_arguments)),
-      jsonb_array_length(node -> 'args')
-    ));
   end if;
+
+  perform postern_private.require_arguments(node, entry.minimum_arguments, entry.maximum_arguments);
   return entry;
 end $$;
 
--- The children that are compiled before a node is.
+-- The children that are compiled before a node is, unless it is a quantifier.
 create or replace function postern_private.operand_nodes(node jsonb) returns jsonb
 language sql immutable as $$
   select case
-    when node ->> 'op' in ('some', 'every', 'none') then (node -> 'args') - 0
-    when node ->> 'op' = 'in' and node #>> '{args,1,op}' = 'list' then ((node -> 'args') - 1) || (node #> '{args,1,args}')
+    when node ->> 'op' in ('in', 'hasSome', 'hasEvery') and node #>> '{args,1,op}' = 'list'
+      then ((node -> 'args') - 1) || (node #> '{args,1,args}')
     when node ->> 'name' = 'can' then postern_private.steps_after(node -> 'args', 2)
     else coalesce(node -> 'args', '[]')
   end;
@@ -76,16 +72,28 @@ begin
   case
     when op = 'literal' then
       term := postern_private.compile_literal(node -> 'value');
+    when op = 'path' and node ? 'from' then
+      term := postern_private.compile_item_path(node, scope);
     when op = 'path' then
       term := postern_private.compile_path(node, scope);
     when op in ('and', 'or', 'not') then
       term := postern_private.compile_logic(op, parts);
     when op in ('==', '!=', '<', '<=', '>', '>=') then
       term := postern_private.compile_comparison(op, parts, scope);
+    when postern_private.is_quantifier(node) and hops is null then
+      term := postern_private.quantify_list(op, parts[1], parts[2], postern_private.item_alias(scope));
+    when op = 'count' then
+      term := postern_private.count_related(hops, parts[1], scope);
     when op in ('some', 'every', 'none') then
       term := postern_private.compile_quantifier(op, hops, parts[1], scope);
     when op = 'list' then
-      perform postern_private.refuse_rule(node, 'A list can only follow in');
+      term := postern_private.compile_list(node, parts);
+    when op in ('hasSome', 'hasEvery') then
+      term := postern_private.compile_overlap(node, parts, scope);
+    when op = 'equalsIgnoreCase' then
+      term := postern_private.compile_affix(node, parts, scope);
+    when postern_private.is_calculation(node) then
+      term := postern_private.compile_calculation(node, parts);
     else
       execute format(
         'select * from postern_private.%I($1, $2, $3)',
@@ -113,7 +121,7 @@ declare
   task jsonb;
   node jsonb;
   children jsonb;
-  hops jsonb;
+  opened record;
 begin
   while waiting > 0 loop
     task := tasks[waiting];
@@ -128,16 +136,24 @@ begin
       continue;
     end if;
 
-    hops := null;
-    if node ->> 'op' in ('some', 'every', 'none') then
-      hops := postern_private.relation_hops(node #> '{args,0}', scope);
-      scope := postern_private.scope_beyond(scope, hops, node ->> 'variable');
+    tasks[waiting] := task || jsonb_build_object('base', height);
+    children := postern_private.operand_nodes(node);
+
+    -- A list is compiled before the condition can be, which needs the type of its items.
+    if postern_private.is_quantifier(node) then
+      opened := postern_private.open_quantifier(node, scope);
+      scope := opened.scope;
+      children := jsonb_build_array(opened.condition);
+      if opened.hops is null then
+        height := height + 1;
+        terms[height] := opened.list;
+      else
+        tasks[waiting] := tasks[waiting] || jsonb_build_object('hops', opened.hops);
+      end if;
     elsif node ->> 'op' = 'call' then
       perform postern_private.find_rule_function(node);
     end if;
 
-    tasks[waiting] := task || jsonb_build_object('base', height, 'hops', hops);
-    children := postern_private.operand_nodes(node);
     for i in reverse jsonb_array_length(children) - 1 .. 0 loop
       waiting := waiting + 1;
       tasks[waiting] := jsonb_build_object('node', children -> i, 'scope', scope);

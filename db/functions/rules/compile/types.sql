@@ -33,6 +33,10 @@ language sql stable as $$
   select t.typelem::regtype from pg_type t where t.oid = element_type.type and t.typcategory = 'A';
 $$;
 
+create or replace function postern_private.is_float(type regtype) returns boolean
+language sql immutable
+return type in ('real'::regtype, 'double precision'::regtype);
+
 create or replace function postern_private.enum_labels(type regtype) returns text[]
 language sql stable as $$
   select array_agg(e.enumlabel::text order by e.enumsortorder) from pg_enum e where e.enumtypid = type;
@@ -124,6 +128,9 @@ begin
         end
       );
     end;
+  elsif postern_private.is_float(wanted) and term.type = 'numeric'::regtype and term.node ->> 'op' = 'path' then
+    template := 'postern_private.within_float(%s)';
+    term.is_settled := false;
   elsif family = wanted_family then
     return term;
   elsif term.id_of is not null and postern_private.own_id_sql(term.id_of, wanted) is not null then
@@ -138,7 +145,11 @@ begin
       when 'a moment' then 'moment'
       when 'boolean' then 'boolean'
       when 'uuid' then 'uuid'
+      when 'interval' then 'duration'
     end || '(%s)';
+    if postern_private.is_float(wanted) then
+      template := format('postern_private.within_float(%s)', template);
+    end if;
   elsif wanted_family = 'text' and (family = 'uuid' or postern_private.enum_labels(term.type) is not null) then
     template := '%s::text';
   end if;

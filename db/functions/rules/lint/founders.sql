@@ -14,7 +14,7 @@ begin
       return postern_private.standing(false, node);
     elsif is_slug and (case item ->> 'op'
       when 'literal' then not exists (select from postern_public.organizations o where o.slug = item ->> 'value')
-      when 'path' then scope ? 'args'
+      when 'path' then scope ? 'args' or postern_private.starts_at_item(item, scope) or item -> 'steps' = '[]'
         or (postern_private.walk_path(item, scope, false)).reached ->> 'table' <> 'postern_public.organizations'
         or item #>> '{steps,-1,name}' <> 'slug'
       else true
@@ -55,6 +55,15 @@ declare
 begin
   return (name = 'organization' or replace(name, 'column ', '') = postern_private.own_membership_column('organization')) is true;
 end $$;
+
+-- Whether a node reads where and as what the caller acts. A founder picks those, which only a plain test can rule out.
+create or replace function postern_private.reads_circumstances(node jsonb) returns boolean
+language sql stable as $$
+  select exists (
+    select from jsonb_path_query(node, 'strict $.** ? (@.op == "path")') as path
+    where postern_private.auth_name(path) in ('kind', 'is_impersonated') or postern_private.is_own_organization(path)
+  );
+$$;
 
 create or replace function postern_private.test_standing(
   node jsonb, value boolean, scope jsonb, tenant_column text, rights_functions text[]
@@ -109,6 +118,10 @@ begin
       and is_match <> (other @? 'strict $.**.value ? (@ == "human")') and (is_match or other ->> 'value' = 'human')
     )
     or postern_private.reads_handouts(node, rights_functions)
+    or (
+      (postern_private.hides_count(node) or op in ('hasSome', 'hasEvery', 'equalsIgnoreCase'))
+      and postern_private.reads_circumstances(node)
+    )
   then
     return postern_private.standing(false, node);
   else
@@ -125,7 +138,7 @@ language sql stable as $$
   select exists (
     select from postern_private.adoptions members
     where members.kind = 'members'
-      and members.table_id = (postern_private.relation_hops(node #> '{args,0}', scope) #>> '{-1,table}')::regclass
+      and members.table_id = (postern_private.quantified_hops(node #> '{args,0}', scope) #>> '{-1,table}')::regclass
       and not jsonb_path_exists(
         node #> '{args,1}',
         'strict $.**.steps[*] ? (@.name == "this" || @.name == $column || @.name == $relation)',
@@ -142,7 +155,7 @@ create or replace function postern_private.is_over_memberships(node jsonb, scope
 language sql stable as $$
   select exists (
     select
-    from postern_private.relation_hops(node #> '{args,0}', scope) as hops, (
+    from postern_private.quantified_hops(node #> '{args,0}', scope) as hops, (
       select 'postern_public.memberships'::regclass, 'principal_id'
       union all
       select a.table_id, a.columns ->> 'user' from postern_private.adoptions a where a.kind = 'members'
@@ -163,16 +176,25 @@ begin
   from (
     select p.number, p.parent, p.needs,
       case
+        when p.needs is null and exists (
+          select from jsonb_path_query(p.node, 'strict $.** ? (@.op == "count")') as counting
+          where postern_private.auth_name(counting #> '{args,0}') is not null and postern_private.is_any_membership(counting, p.scope)
+        ) then postern_private.standing(false, p.node, 'anywhere')
         when p.needs is null then postern_private.test_standing(
           p.node, p.value, p.scope || jsonb_build_object('assumed', assumed), tenant_column, rights_functions
         )
         when p.needs = 'exists' and postern_private.auth_name(p.node #> '{args,0}') is not null
           and postern_private.is_any_membership(p.node, p.scope)
           then postern_private.standing(false, p.node, 'anywhere')
+        when p.needs in ('exists', 'always') and not p.node ? 'hops' and (
+          postern_private.reads_handouts(p.node #> '{args,0}', rights_functions) or postern_private.reads_circumstances(p.node #> '{args,0}')
+        ) then postern_private.standing(false, p.node)
       end as standing,
       case
         when p.needs is distinct from 'exists' then null
         when postern_private.is_over_memberships(p.node, p.scope) then postern_private.standing(false, p.node, 'imposed')
+        -- A list of the caller's own names no organization for certain.
+        when not p.node ? 'hops' and postern_private.auth_name(p.node #> '{args,0}') is not null then postern_private.standing(false, p.node)
       end as standing_if_tied
     from postern_private.rule_parts(rule, rule.effect = 'allow') p
   ) as part;

@@ -37,6 +37,15 @@ begin
   end if;
 end $$;
 
+-- Likewise for a quantifier among a rule's parts. "none" denies what "some" claims.
+create or replace function postern_private.quantifier_claims(node jsonb, value boolean) returns setof jsonb
+language sql stable as $$
+  select postern_private.test_claims(
+    coalesce(node -> 'test', node - 'hops' || case node ->> 'op' when 'none' then '{"op": "some"}' else '{}' end::jsonb),
+    coalesce((node -> 'wanted')::boolean, value <> (node ->> 'op' = 'none'))
+  );
+$$;
+
 -- Where a constant lies on its scale, if it has an order that no type or collation changes.
 create or replace function postern_private.constant_position(node jsonb, out scale text, out place numeric)
 language plpgsql stable as $$
@@ -127,6 +136,19 @@ language sql as $$
     ) as rule (parts);
 $$;
 
+create or replace function postern_private.is_always_unknown(node jsonb) returns boolean
+language sql immutable as $$
+  with recursive steps (step) as (
+    select node where postern_private.is_calculation(node)
+    union all
+    select operand from steps, jsonb_array_elements(step -> 'args') as operand where postern_private.is_calculation(operand)
+  )
+  select exists (
+    select from steps
+    where step @> '{"args": [{"op": "literal", "value": null}]}' or (step ->> 'op' in ('/', '%') and step #> '{args,1,value}' = '0')
+  );
+$$;
+
 -- Why one test is never true, or null. A needless test for null is harmless unless the rule hangs on it.
 create or replace function postern_private.why_never_true(node jsonb, scope jsonb, is_required boolean) returns text
 language plpgsql as $$
@@ -134,21 +156,31 @@ declare
   op text := case node ->> 'op' when 'call' then (node ->> 'name') || '()' else node ->> 'op' end;
   one jsonb := node #> '{args,0}';
   other jsonb := node #> '{args,1}';
+  counted record := postern_private.count_outcomes(node);
   asked record;
   is_true boolean;
+  has_now constant jsonpath := 'strict $.** ? (@.name == "now")';
 begin
   if op = 'contains()' or (op = '==' and one ->> 'op' = 'literal') then
     select other, one into one, other;
   end if;
 
-  if op in ('<', '<=', '>', '>=', 'contains()', 'startsWith()', 'endsWith()', 'inTenant()', 'memberOf()', 'relates')
+  if op in ('<', '<=', '>', '>=', 'contains()', 'startsWith()', 'endsWith()', 'inTenant()', 'memberOf()', 'relates', 'equalsIgnoreCase')
     and node @? '$.args[*] ? (@.op == "literal" && @.value == null)'
     or (op = 'in' and one @> '{"value": null}' and other ->> 'op' <> 'list')
     or node @> '{"op": "literal", "value": null}'
   then
     return 'only == and != can test for null';
+  elsif true <> all (counted.above || counted.at_zero) and counted.counting is not null then
+    return 'a count is a whole number from 0 up';
+  elsif op ~ '^[!<=>]+$' and not node @? '$.args[*] ? (@.op == "literal" && @.value == null)'
+    and (postern_private.is_always_unknown(one) or postern_private.is_always_unknown(other))
+  then
+    return 'it divides by zero or calculates with null';
   elsif op in ('<', '>', '!=') and postern_private.node_meaning(one) = postern_private.node_meaning(other) then
     return 'both sides are the same';
+  elsif op in ('hasSome', 'hasEvery') and other ->> 'op' = 'list' then
+    return case when op = 'hasEvery' and other @> '{"args": [{"op": "literal", "value": null}]}' then 'only == and != can test for null' end;
   elsif op in ('in', 'contains()') and one ->> 'op' in ('path', 'call') and other ->> 'op' <> 'list'
     and not one @? 'strict $.** ? (@.name == "can")'
   then
@@ -170,7 +202,7 @@ begin
   )' then
     execute 'select ' || (postern_private.compile_condition(node, scope)).sql into is_true;
     -- The present moves on, so what is false of it today may yet come true.
-    return case when is_true is not true and not (node @? '$.args[*] ? (@.name == "now")' and node @? '$.args[*].value') then
+    return case when is_true is not true and (one @? has_now) = coalesce(other @? has_now, false) then
       'it compares constants'
     end;
   elsif op <> '==' or other ->> 'op' <> 'literal' or (other -> 'value' = 'null' and not is_required) then
@@ -208,6 +240,12 @@ begin
     select t.number, t.parent, t.excerpt, claim, claim #>> '{0,subject}' as subject
     from tests t, postern_private.test_claims(t.node, t.value) as claim
     where t.within = 'all' and t.reason is null
+    union all
+    select p.number, p.parent, postern_private.rule_excerpt(rule.source, p.node), claim, claim #>> '{0,subject}'
+    from parts p
+    join parts whole on whole.number = p.parent and whole.needs = 'all',
+      postern_private.quantifier_claims(p.node, p.value) as claim
+    where p.needs in ('exists', 'always')
   ),
   -- Each alternative of a claim, and the tests beside it that rule it out.
   ruled_out as (

@@ -30,7 +30,7 @@ begin
             and regexp_replace(p.node #>> '{args,0,steps,0,name}', '(_id|Id|ID)$', '')
               = regexp_replace((postern_private.column_names(key.table_id, key.conkey))[1], '(_id|Id|ID)$', '')
         else p.value = (p.node ->> 'op' not in ('!=', 'none')) and p.needs is distinct from 'always'
-          and postern_private.asks_through(p.node, key)
+          and not postern_private.hides_count(p.node) and postern_private.asks_through(p.node, key)
       end is true) end as standing
     from postern_private.rule_parts(rule, rule.effect = 'allow') p
   ) as part;
@@ -83,7 +83,10 @@ begin
       from postern_private.rule_parts(rule, rule.effect = 'allow') p,
         lateral (
           select case
-            when p.needs = 'exists' then postern_private.relation_hops(p.node #> '{args,0}', p.scope)
+            when p.needs = 'exists' then p.node -> 'hops'
+            when postern_private.hides_count(p.node) then postern_private.quantified_hops(
+              jsonb_path_query_first(p.node, 'strict $.** ? (@.op == "count").args[0]'), p.scope
+            )
             when p.value and p.node @> '{"op": "call", "name": "can"}' then (postern_private.can_target(p.node #> '{args,0}', p.scope)).hops
           end
         ) as asked (hops)

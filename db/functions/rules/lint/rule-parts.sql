@@ -30,7 +30,8 @@ end;
 
 -- A rule's conditions, parents first, each with the value that it needs for the whole to have the one wanted.
 -- Negations are pushed down, so a part needs all or any of its children, or is a test. A quantifier's one child is in
--- another scope: "exists" needs a row that meets it, and "always" holds without rows.
+-- another scope: "exists" needs a row that meets it, and "always" holds without rows. A count that is compared
+-- with a number is given as a "some" that keeps the comparison as `test`, and a quantifier over a relation has its `hops`.
 create or replace function postern_private.rule_parts(rule postern_private.rules, wanted boolean)
 returns table (number integer, parent integer, needs text, node jsonb, value boolean, scope jsonb)
 language plpgsql stable as $$
@@ -40,6 +41,8 @@ declare
   child jsonb;
   child_task jsonb;
   op text;
+  counted record;
+  opened record;
 begin
   number := 0;
   while number < cardinality(tasks) loop
@@ -57,6 +60,14 @@ begin
       node := node #> '{args,0}';
     end loop;
 
+    counted := postern_private.count_outcomes(node);
+    if (not counted.at_zero) = any (counted.above) then
+      node := counted.counting || jsonb_build_object('op', 'some', 'span', node -> 'span', 'test', node, 'wanted', value);
+      op := 'some';
+      value := value <> counted.at_zero;
+      scope := scope || '{"is_counted": true}';
+    end if;
+
     needs := case
       when op in ('and', 'or') then case when (op = 'and') = value then 'all' else 'any' end
       when op in ('some', 'every', 'none') then case when (op = 'some') = value then 'exists' else 'always' end
@@ -73,11 +84,9 @@ begin
       end loop;
       continue when needs = task ->> 'within';
     elsif needs is not null then
-      tasks := tasks || (child_task || jsonb_build_object(
-        'node', node #> '{args,1}',
-        'value', value <> (op = 'none'),
-        'scope', postern_private.scope_beyond(scope, postern_private.relation_hops(node #> '{args,0}', scope), node ->> 'variable')
-      ));
+      opened := postern_private.open_quantifier(node, scope);
+      node := case when opened.hops is null then node else node || jsonb_build_object('hops', opened.hops) end;
+      tasks := tasks || (child_task || jsonb_build_object('node', opened.condition, 'value', value <> (op = 'none'), 'scope', opened.scope));
     end if;
     return next;
   end loop;

@@ -24,6 +24,9 @@ begin
   -- Any stranger differs from a row's owner, and lacks a right.
   elsif value = (node ->> 'op' = '!=') then
     return false;
+  -- These may hold with no row or item to test.
+  elsif postern_private.hides_count(node) or (node ->> 'op' = 'hasEvery' and node #>> '{args,1,op}' <> 'list') then
+    return false;
   elsif node @> '{"op": "call", "name": "can"}' then
     asked := postern_private.asked_rules(node, scope);
     return coalesce(asked.quantifier, 'some') = 'some' and not (is_write and asked.action in ('list', 'detail') and exists (

@@ -66,7 +66,6 @@ return case
   when written in ('like', 'ilike', '~') then 'Use startsWith, endsWith or contains.'
   when written = 'between' then 'Write a >= 1 && a <= 2.'
   when written = ',' then 'A list takes square brackets.'
-  when written ~ '^[-+*/%]' then 'Rules have no arithmetic. For a time, write now(''15 minutes ago'').'
   when written in ('‘', '’', '“', '”') then 'Did you mean a straight quote?'
 end;
 

@@ -1,12 +1,15 @@
 -- Rule text becomes a tree that knows nothing of tables. Each node has an op, and a span [from, to) in the text.
 --
 --   literal                  value
---   path                     steps: [{name, is_quoted?} | {index}], from?: the variable that it starts at
+--   path                     steps: [{name, is_quoted?} | {index}], from?: the variable that it starts at. With that, steps may be empty
 --   list                     args
 --   and, or, not             args
 --   == != < <= > >=, in      args: [left, right]
 --   call                     name, args. A method's receiver is its first argument.
---   some, every, none        args: [path, condition], variable?. Without one, bare names mean the related row.
+--   some, every, none, count args: [relation or list, condition], variable?. Without one, bare names mean the row or item.
+--   + - * / %                args: [left, right], height: how many steps of calculation lie at and below it
+--   duration, timestamp      args: [value]
+--   hasSome, hasEvery        args: [left, right], and so has equalsIgnoreCase
 --   relates                  args: [left, right], types, min_depth, max_depth, direction
 --
 -- Policy nodes add membership, peer, hierarchy and join. The parser keeps its own stacks, as PGlite's is shallow.
@@ -16,15 +19,31 @@ language sql immutable as $$
   select node || jsonb_build_object('span', jsonb_build_array(first #> '{span,0}', last #> '{span,1}'));
 $$;
 
+-- Where a test's operands lie. Those of a calculation or a count in it are the test's own.
+create or replace function postern_private.operand_places(node jsonb) returns text[]
+language plpgsql immutable as $$
+begin
+  if not node @? 'strict $.**.name ? (@ like_regex "^(some|every|none)$")' then
+    return '{}';
+  end if;
+
+  return array(
+    with recursive operands (place, operand) as (
+      select '{}'::text[], node
+      union all
+      select o.place || array['args', (child.number - 1)::text], child.operand
+      from operands o, jsonb_array_elements(o.operand -> 'args') with ordinality as child (operand, number)
+      where (o.place = '{}' or postern_private.is_calculation(o.operand) or o.operand ->> 'op' = 'count')
+        and (child.number = 1 or not postern_private.is_quantifier(o.operand))
+    )
+    select o.place::text from operands o
+  );
+end $$;
+
 -- Turns members.some.role == 'x' into a quantifier over members whose condition is the comparison.
 create or replace function postern_private.lift_quantifiers(node jsonb) returns jsonb
 language plpgsql immutable as $$
 declare
-  places text[] := case
-    when node ->> 'op' = 'path' then '{"{}"}'
-    when node ->> 'op' in ('some', 'every', 'none') then '{"{args,0}"}'
-    else array(select format('{args,%s}', generate_series(0, jsonb_array_length(node -> 'args') - 1)))
-  end;
   place text;
   path jsonb;
   step jsonb;
@@ -32,7 +51,7 @@ declare
   quantifier jsonb;
   quantifiers jsonb[] := '{}';
 begin
-  foreach place in array places loop
+  foreach place in array postern_private.operand_places(node) loop
     path := node #> place::text[];
     continue when path ->> 'op' <> 'path' or not path @? '$.steps[*].name ? (@ like_regex "^(some|every|none)$")';
 
@@ -83,17 +102,25 @@ begin
     return node || jsonb_build_object('args', array(select postern_private.as_condition_node(unnest(arguments))));
   elsif op = 'relates' and not node ? 'types' then
     perform postern_private.refuse_rule(node, 'RELATES lacks VIA', 'Write a RELATES b VIA ''TYPE''.');
-  elsif op in ('some', 'every', 'none') then
-    if cardinality(arguments) <> 2 or arguments[1] ->> 'op' <> 'path' then
-      perform postern_private.refuse_rule(
-        node, format('%s follows a relation and takes one condition', op), format('For all its rows, write %s(true).', op)
-      );
-    end if;
-    arguments[2] := postern_private.as_condition_node(arguments[2]);
+  elsif op = '*' and cardinality(arguments) = 1 then
+    arguments := arguments || jsonb_build_object('op', 'literal', 'value', -1, 'span', operator -> 'span');
   end if;
 
   node := node || jsonb_build_object('args', arguments);
-  return case op when 'list' then node else postern_private.lift_quantifiers(node) end;
+  if op = 'word' then
+    node := postern_private.word_node(node);
+  end if;
+  if postern_private.is_quantifier(node) then
+    node := postern_private.quantifier_node(node);
+  end if;
+  if postern_private.is_calculation(node) or (op = 'word' and node ->> 'op' not in ('some', 'every', 'none')) then
+    node := postern_private.measured(node);
+  end if;
+
+  return case
+    when node ->> 'op' in ('list', 'count') or postern_private.is_calculation(node) then node
+    else postern_private.lift_quantifiers(node)
+  end;
 end $$;
 
 create or replace function postern_private.extend_path(path jsonb, step jsonb, last jsonb) returns jsonb
@@ -123,11 +150,16 @@ begin
   ));
 end $$;
 
-create or replace function postern_private.parse_rule(source text) returns jsonb
+-- The words are those of rule_words that count here.
+create or replace function postern_private.parse_text(source text, words jsonb) returns jsonb
 language plpgsql stable as $$
 declare
-  precedences constant jsonb :=
-    '{"||": 1, "&&": 2, "==": 3, "!=": 3, "<": 3, "<=": 3, ">": 3, ">=": 3, "in": 3, "relates": 3, "via": 3}';
+  precedences constant jsonb := '{
+    "||": 1, "&&": 2, "==": 3, "!=": 3, "<": 3, "<=": 3, ">": 3, ">=": 3, "in": 3, "relates": 3, "via": 3,
+    "+": 4, "-": 4, "*": 5, "/": 5, "%": 5
+  }';
+  -- ZenStack's members?[active], and so on.
+  signs constant jsonb := '{"?": "some", "!": "every", "^": "none"}';
   tokens jsonb[] := postern_private.rule_tokens(coalesce(source, ''));
   cursor integer := 0;
   token jsonb;
@@ -159,7 +191,9 @@ begin
 
     if wants_value then
       if kind = '!' then
-        opened := '{"op": "not", "precedence": 4}';
+        opened := '{"op": "not", "precedence": 6}';
+      elsif kind = '-' then
+        opened := '{"op": "*", "precedence": 6}';
       elsif kind = '(' then
         opened := '{"op": "group", "closer": ")"}';
       elsif kind = '[' then
@@ -169,7 +203,9 @@ begin
       elsif kind <> 'name' or token ->> 'text' in ('not', 'NOT') then
         perform postern_private.refuse_token(token, 'a value');
       elsif tokens[cursor + 1] ->> 'kind' = '(' and token ->> 'text' <> 'auth' then
-        opened := jsonb_build_object('op', 'call', 'name', token -> 'value', 'closer', ')');
+        opened := jsonb_build_object(
+          'op', case when words ? (token ->> 'value') then 'word' else 'call' end, 'name', token -> 'value', 'closer', ')'
+        );
         cursor := cursor + 1;
       else
         if tokens[cursor + 1] ->> 'kind' = '(' and tokens[cursor + 2] ->> 'kind' = ')' then
@@ -192,13 +228,18 @@ begin
       elsif tokens[cursor + 1] ->> 'kind' = '(' then
         opened := jsonb_build_object('closer', ')', 'base', height - 1, 'span', operands[height] -> 'span') || case
           when token ->> 'text' in ('some', 'every', 'none') then jsonb_build_object('op', token -> 'text')
-          else jsonb_build_object('op', 'call', 'name', token -> 'value')
+          else jsonb_build_object('op', case when words ? (token ->> 'value') then 'word' else 'call' end, 'name', token -> 'value')
         end;
         cursor := cursor + 1;
         wants_value := true;
       else
         operands[height] := postern_private.extend_path(operands[height], postern_private.token_step(token), token);
       end if;
+
+    elsif signs ? kind and tokens[cursor + 1] ->> 'kind' = '[' then
+      opened := jsonb_build_object('op', signs -> kind, 'closer', ']', 'base', height - 1, 'span', operands[height] -> 'span');
+      cursor := cursor + 1;
+      wants_value := true;
 
     elsif kind = '[' then
       token := tokens[cursor + 1];
@@ -211,13 +252,22 @@ begin
       end if;
 
     else
+      -- After a value, the sign of -1 is an operator, and the 1 is read next.
+      if kind = 'literal' and token ->> 'text' ^@ '-' then
+        tokens[cursor] := jsonb_set(token, '{span,0}', to_jsonb((token #> '{span,0}')::integer + 1))
+          || jsonb_build_object('text', substr(token ->> 'text', 2), 'value', -(token -> 'value')::numeric);
+        cursor := cursor - 1;
+        kind := '-';
+      end if;
+
       kind := case kind when 'name' then lower(token ->> 'text') else kind end;
       precedence := case when token ->> 'kind' in (')', ']', ',', 'end') then 0 else (precedences ->> kind)::integer end;
       if precedence is null then
         perform postern_private.refuse_token(token, 'an operator');
       end if;
 
-      while (operators[waiting] ->> 'precedence')::integer > precedence loop
+      -- Arithmetic goes from left to right, where && and || gather all their operands.
+      while (operators[waiting] ->> 'precedence')::integer > precedence - (precedence > 3)::integer loop
         base := operators[waiting] ->> 'base';
         operands[base + 1] := postern_private.finish_node(
           operators[waiting], operands[base + 1:height], operands[height]
@@ -271,3 +321,8 @@ begin
     end if;
   end loop;
 end $$;
+
+create or replace function postern_private.parse_rule(source text) returns jsonb
+language sql stable as $$
+  select postern_private.parse_text(source, postern_private.rule_words() - array(select f.name from postern_private.rule_functions f));
+$$;

@@ -18,7 +18,7 @@ return case when value #>> '{}' ~* '^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$'
 
 -- The time zone is fixed, or a client could move a deadline by changing its own.
 create or replace function postern_private.json_moment(value jsonb) returns timestamptz
-language plpgsql stable set timezone = 'UTC' as $$
+language plpgsql stable set timezone = 'UTC' set search_path = pg_catalog, pg_temp as $$
 begin
   return case when value #>> '{}' ~ '^[0-9]{4}-[0-9]{2}-[0-9]{2}' then (value #>> '{}')::timestamptz end;
 exception when data_exception then
@@ -37,3 +37,25 @@ return case when jsonb_typeof(list) = 'array' and jsonb_typeof(item) <> 'null' t
 create or replace function postern_private.json_contains(whole jsonb, part jsonb) returns boolean
 language sql immutable parallel safe
 return coalesce(postern_private.json_lists(whole, part), strpos(postern_private.json_text(whole), postern_private.json_text(part)) > 0);
+
+-- What "in" asks: whether a list holds the item, or an object has it as a key.
+create or replace function postern_private.json_holds(whole jsonb, item jsonb) returns boolean
+language sql immutable parallel safe
+return case jsonb_typeof(whole) when 'object' then whole ? postern_private.json_text(item) else postern_private.json_lists(whole, item) end;
+
+create or replace function postern_private.json_list(value jsonb) returns jsonb
+language sql immutable parallel safe
+return case jsonb_typeof(value) when 'array' then value end;
+
+-- The style is fixed, since it decides how far a leading minus reaches.
+create or replace function postern_private.json_duration(value jsonb) returns interval
+language plpgsql stable set intervalstyle = 'postgres' set search_path = pg_catalog, pg_temp as $$
+begin
+  return case jsonb_typeof(value) when 'string' then (value #>> '{}')::interval end;
+exception when data_exception then
+  return null;
+end $$;
+
+create or replace function postern_private.fold_json(value jsonb) returns jsonb
+language sql immutable parallel safe
+return postern_private.fold_case(value::text)::jsonb;
