@@ -122,8 +122,17 @@ end $$;
 
 -- Whether an action is recursive, and every way past an allow of its cycle needs another of the cycle's rows.
 create or replace function postern_private.is_unfounded(table_id regclass, action text) returns boolean
-language sql as $$
-  select count(*) > 0 and bool_and(postern_private.whole_standing(parts) @> '{"ties": true}')
+language plpgsql as $$
+begin
+  -- Most have an allow that asks nothing of other rows, which settles it.
+  if exists (
+    select from postern_private.rules r
+    where r.table_id = is_unfounded.table_id and r.column_name is null and r.effect = 'allow' and action = any (r.actions) and r.asks = '[]'
+  ) then
+    return false;
+  end if;
+
+  return count(*) > 0 and bool_and(postern_private.whole_standing(parts) @> '{"ties": true}')
   from postern_private.cycle_of(table_id, action) c
   join postern_private.rules r on r.table_id = c.member_id and r.column_name is null and r.effect = 'allow' and c.member_action = any (r.actions),
     lateral (
@@ -134,7 +143,7 @@ language sql as $$
       from postern_private.rule_parts(r, true) p
       left join postern_private.cycle_inheritances(c.member_id, c.member_action) i on (i.rule).id = r.id and i.ask -> 'span' = p.node -> 'span'
     ) as rule (parts);
-$$;
+end $$;
 
 create or replace function postern_private.is_always_unknown(node jsonb) returns boolean
 language sql immutable as $$

@@ -19,7 +19,8 @@ $$;
 -- For errors alone the planner skips each check that only warns, among them those that read the app's rows.
 create or replace function postern_private.findings(levels text[] default '{error,warning}')
 returns table (id text, level text, object text, message text, remedy text)
-language plpgsql stable set search_path = pg_catalog, pg_temp set jit = off set quote_all_identifiers = off as $$
+language plpgsql stable set search_path = pg_catalog, pg_temp set jit = off set quote_all_identifiers = off
+set plan_cache_mode = force_generic_plan as $$
 declare
   check_id text;
 begin
