@@ -34,6 +34,7 @@ test.each([
   ["wide * 2 > wide", [1]],
   ["wide * wide <= wide", [1, 3]],
   ["wide < data.n", [1]],
+  ["hasSome([exact], [wide])", [1]],
   ["exact == wide && wide == exact", [1]],
   ["whole + 1 in [8, 1]", [1, 3]],
   ["is_even(whole + 1)", [1]],

@@ -5,7 +5,8 @@ const { db, ada, bob, only, idsOf, matches } = await ruleWorld(`
   create type app.state as enum ('draft', 'live');
   create type app.stop as (city text, zip integer);
   create table app.docs (
-    id integer primary key, parent_id integer references app.docs, owner_id uuid, scope_id integer, title text,
+    id integer primary key, parent_id integer references app.docs, owner_id uuid, scope_id integer,
+    title text collate "POSIX",
     label text collate "C", state app.state, words text[], sizes integer[], states app.state[], stops app.stop[], data jsonb
   );
   create table app.grants (id integer primary key, doc_id integer references app.docs, scope integer, person_id uuid);

@@ -123,6 +123,11 @@ begin
   end if;
 
   item := postern_private.coerce(item, type);
+  -- Postgres would make floats of the decimals, and raise on one that is too large.
+  if type = 'numeric'::regtype and postern_private.is_float(item.type) then
+    item.sql := item.sql || '::numeric';
+  end if;
+
   term := postern_private.new_condition(format(
     'case when %1$s is not null and %3$s is not null then (%1$s %2$s any (%3$s::%4$s[])) is true end',
     item.sql, postern_private.operator_sql('=', type), list.sql, format_type(type, -1)

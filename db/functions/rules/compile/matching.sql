@@ -12,10 +12,11 @@ begin
   return node ->> 'op' = 'equalsIgnoreCase' or (flag -> 'value' = 'true') is true;
 end $$;
 
+-- Folded texts are compared by their bytes, whatever collations their columns have.
 create or replace function postern_private.matched_sql(node jsonb, term postern_private.term) returns text
 language sql stable as $$
   select format(
-    case when postern_private.ignores_case(node) then 'postern_private.fold_case(%s)' else '%s' end,
+    case when postern_private.ignores_case(node) then '(postern_private.fold_case(%s) collate "C")' else '%s' end,
     (postern_private.coerce(term, 'text')).sql
   );
 $$;
