@@ -141,7 +141,10 @@ test.each([
 });
 
 test.each([
-  ["allow('app.items', 'raed', 'true')", 'There is no action "raed" here. Did you mean read?'],
+  [
+    "allow('app.items', 'raed', 'true')",
+    'There is no action "raed" here. Did you mean read? postern.define_action adds one.',
+  ],
   ["allow('postern_public.emails', 'read', 'true')", "Call postern.protect('postern_public.emails') first."],
   ["protect('postern_public.emails')", "table_name must be one of the app's own tables."],
   ["protect('app.items', 'organisation_id')", "app.items has no column organisation_id. Did you mean organization_id?"],
