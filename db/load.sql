@@ -148,9 +148,13 @@ set local check_function_bodies = off;
 \ir functions/rules/compile/cycles.sql
 \ir functions/rules/compile/recursion.sql
 \ir functions/rules/compile/ids.sql
+\ir functions/rules/compile/caller-tests.sql
+\ir functions/rules/compile/new-rows.sql
 \ir functions/rules/compile/policy-nodes.sql
 \ir functions/rules/compile/sharing.sql
 \ir functions/rules/runtime/caller.sql
+\ir functions/rules/runtime/addresses.sql
+\ir functions/rules/runtime/system.sql
 \ir functions/rules/runtime/json.sql
 \ir functions/rules/runtime/arithmetic.sql
 \ir functions/rules/runtime/visitors.sql
@@ -158,6 +162,7 @@ set local check_function_bodies = off;
 \ir functions/rules/install/digests.sql
 \ir functions/rules/install/delegations.sql
 \ir functions/rules/install/policies.sql
+\ir functions/rules/install/global-rows.sql
 \ir functions/rules/install/grants.sql
 \ir functions/rules/install/triggers.sql
 \ir functions/rules/install/fields.sql
@@ -184,6 +189,7 @@ set local check_function_bodies = off;
 \ir functions/rules/lint/expressions.sql
 \ir functions/rules/lint/counts.sql
 \ir functions/rules/lint/rule-parts.sql
+\ir functions/rules/lint/callers-rows.sql
 \ir functions/rules/lint/founders.sql
 \ir functions/rules/lint/never-true.sql
 \ir functions/rules/lint/owner-rights.sql

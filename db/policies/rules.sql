@@ -1,6 +1,7 @@
 -- Compiled policies call these. Without usage on the schema, a client cannot name them.
 grant execute on function
   postern_private.calculate,
+  postern_private.caller_address,
   postern_private.caller_claims,
   postern_private.caller_organization_names,
   postern_private.caller_organization_slug,
@@ -12,6 +13,7 @@ grant execute on function
   postern_private.has_handwritten_policies,
   postern_private.has_policies,
   postern_private.hierarchy,
+  postern_private.in_networks,
   postern_private.is_admitted,
   postern_private.is_readable,
   postern_private.json_boolean,
@@ -21,6 +23,8 @@ grant execute on function
   postern_private.json_list,
   postern_private.json_lists,
   postern_private.json_moment,
+  postern_private.json_network,
+  postern_private.json_networks,
   postern_private.json_number,
   postern_private.json_order,
   postern_private.json_text,
@@ -32,6 +36,7 @@ grant execute on function
   postern_private.peer_ids,
   postern_private.related_ids,
   postern_private.require_no_renamed_column,
+  postern_private.unmapped,
   postern_private.within_float
 to postern_app;
 

@@ -1,5 +1,7 @@
 import type { Command } from "commander";
+import type { Pool } from "pg";
 import { call } from "../database/call.ts";
+import { withTransaction } from "../database/transaction.ts";
 import { describeFinding, type Finding } from "../migrate/lint.ts";
 import { withDatabase } from "./database.ts";
 import { findOrganization } from "./sql.ts";
@@ -11,6 +13,7 @@ interface Options {
   as?: string;
   organization?: string;
   changes?: string;
+  address?: string;
   accepted?: boolean;
   json?: boolean;
 }
@@ -30,13 +33,19 @@ function columns(rows: Row[], names: string[]): string {
   );
 }
 
+/** Asks explain or who_can about callers who come from this address. */
+function selectFrom(address: string | undefined, pool: Pool, text: string, values: unknown[]): Promise<Row[]> {
+  const assumption = { text: "select set_config('postern.assumed_address', $1, true)", values: [address ?? ""] };
+  return withTransaction(pool, async (client) => (await client.query(text, values)).rows, assumption);
+}
+
 function judge(table: string, action: string, key: string | undefined, options: Options): Promise<Row[]> {
   return withDatabase(async (pool) => {
     const principalId =
       options.as === undefined ? null : await call(pool, "postern_private.named_user", { name: options.as });
     const organizationId = options.organization && (await findOrganization(pool, options.organization));
     const values = [table, action, key, principalId, organizationId, options.changes];
-    return (await pool.query("select * from postern.explain($1, $2, $3::text, $4, $5, $6)", values)).rows;
+    return selectFrom(options.address, pool, "select * from postern.explain($1, $2, $3::text, $4, $5, $6)", values);
   });
 }
 
@@ -51,14 +60,17 @@ async function explain(table: string, action: string, key: string | undefined, o
 
 async function can(table: string, action: string, key: string | undefined, options: Options): Promise<void> {
   const rows = await judge(table, action, key, options).catch((error) =>
-    error.message.startsWith("not_found:") ? [] : Promise.reject(error),
+    error.code === "not_found" ? [] : Promise.reject(error),
   );
   const allowed = rows[0]?.allowed === true;
   console.log(options.json ? JSON.stringify({ allowed }) : allowed ? "yes" : "no");
 }
 
 async function whoCan(table: string, action: string, key: string | undefined, options: Options): Promise<void> {
-  print(await select("select * from postern.who_can($1, $2, $3::text)", [table, action, key]), options, (rows) =>
+  const allowed = await withDatabase((pool) =>
+    selectFrom(options.address, pool, "select * from postern.who_can($1, $2, $3::text)", [table, action, key]),
+  );
+  print(allowed, options, (rows) =>
     rows.length > 0 ? columns(rows, ["principal_id", "kind", "display_name", "email"]) : "Nobody.",
   );
 }
@@ -90,7 +102,8 @@ export function addRuleCommands(program: Command): void {
         "<ACTION>",
         "read, list, detail, create, update, delete, share or one of the table's own; for a node, one of its operations",
       )
-      .argument("[KEY]", "the row's primary key, or a JSON object of a key's columns; for create, of the new values");
+      .argument("[KEY]", "the row's primary key, or a JSON object of a key's columns; for create, of the new values")
+      .option("--address <IP>", "the address that callers come from; by default, auth.address is unknown");
   const aboutCaller = (name: string, description: string): Command =>
     aboutRow(name, description)
       .option("--as <EMAIL>", "the principal, by address, id or adopted key; by default, an anonymous caller")

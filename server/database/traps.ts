@@ -11,6 +11,8 @@ export interface RefusedWrite {
 /** Runs `work` in a new transaction of the same caller, which rolls back if it throws. */
 type Transaction = <T>(work: (client: ClientBase) => Promise<T>) => Promise<T>;
 
+type Trap = "returning" | "upsert" | "hidden" | "result";
+
 /** Where the last clauses of an INSERT start. */
 interface Clauses {
   conflict?: number;
@@ -50,19 +52,33 @@ function withPlainQuotes(message: string): string {
   return message.replace(/\s?[«»„“”]\s?/g, '"');
 }
 
-function suspectedTrap(message: string, clauses: Clauses): "upsert" | "hidden" | "returning" | undefined {
+/** Whether a statement writes only by updating, so that any row that a policy refuses is the result of an update. */
+function onlyUpdates(text: string): boolean {
+  const tokens = [...tokenize(text)];
+  const has = (verb: string): boolean =>
+    tokens.some((token, place) => isOneOf(token, verb) && !isOneOf(tokens[place - 1], "for", "key", "as", "."));
+  return has("update") && !has("insert");
+}
+
+/** The first line of a context quotes the statement that failed, if PL/pgSQL ran it. */
+function statementOf(context: string): string {
+  return /^[^"\n]*SQL[^"\n]*"(.*?)"\n[^\n]*PL\/pgSQL/s.exec(withPlainQuotes(context))?.[1] ?? "";
+}
+
+function suspectedTrap(message: string, statement: string, clauses: Clauses): Trap | undefined {
   const isAboutStoredRow = message.replace(/"[^"]*"/g, "").includes("USING");
   if (isAboutStoredRow) return clauses.update ? "upsert" : undefined;
   if (message.includes('"postern_where_readable_update"')) return "hidden";
-  return clauses.returning ? "returning" : undefined;
+  if (onlyUpdates(statement)) return "result";
+  return clauses.returning || clauses.update ? "returning" : undefined;
 }
 
-/** Postgres does not say whether a policy for inserting or one for reading refused, so the insert is begun again. */
-async function isRefusedOnlyForReading(
+/** Postgres does not say which of an insert's checks refused, so the insert is begun again. */
+async function trapOfInsert(
   query: QueryConfig,
   clauses: Clauses,
   transaction: Transaction,
-): Promise<boolean> {
+): Promise<"returning" | "result" | undefined> {
   const insert = query.text.slice(0, clauses.conflict ?? clauses.returning);
   const parameterCount = [...tokenize(insert)].reduce(
     (count, { kind, value }) =>
@@ -75,9 +91,9 @@ async function isRefusedOnlyForReading(
       throw new Error("It inserted no row, and must not commit either.");
     }).catch(isRefusedByPolicy);
 
-  if (await isRefused(STOP)) return false;
-  // An upsert may have been refused for the result of its update instead.
-  return !clauses.update || isRefused(`ctid, ${STOP}`);
+  if (await isRefused(STOP)) return undefined;
+  if (clauses.update && !(await isRefused(`ctid, ${STOP}`))) return "result";
+  return clauses.returning ? "returning" : undefined;
 }
 
 /** The refusal with its remedy, if the write fell into one of the traps of row-level security. */
@@ -87,16 +103,22 @@ export async function explainTrap(
 ): Promise<PosternError | undefined> {
   const refusal = withPlainQuotes(error.message);
   // With a context, it was the statement of a function or a trigger that failed.
-  const clauses = error.where ? {} : clausesOfInsert(query.text ?? "");
-  const trap = suspectedTrap(refusal, clauses);
-  if (!trap) return undefined;
+  const statement = error.where ? statementOf(error.where) : (query.text ?? "");
+  const clauses = error.where ? {} : clausesOfInsert(statement);
+  const remedyFor = (trap: Trap | undefined): Promise<string | undefined> | undefined =>
+    trap &&
+    transaction((client) => client.query("select postern.remedy($1, $2)", [trap, refusal])).then(
+      ({ rows }) => rows[0].remedy,
+      // The refusal stands, and says more than whatever has gone wrong since.
+      () => undefined,
+    );
 
-  const message = await transaction((client) => client.query("select postern.remedy($1, $2)", [trap, refusal])).then(
-    ({ rows }) => rows[0].remedy,
-    // The refusal stands, and says more than whatever has gone wrong since.
-    () => undefined,
-  );
-  if (!message) return undefined;
-  if (trap === "returning" && !(await isRefusedOnlyForReading(query, clauses, transaction))) return undefined;
-  return new PosternError("forbidden", { message, cause: error });
+  const suspected = suspectedTrap(refusal, statement, clauses);
+  let message = await remedyFor(suspected);
+  if (suspected === "returning") {
+    const remedies = { returning: message, result: clauses.update ? await remedyFor("result") : undefined };
+    const trap = (remedies.returning || remedies.result) && (await trapOfInsert(query, clauses, transaction));
+    message = trap ? remedies[trap] : undefined;
+  }
+  return message ? new PosternError("forbidden", { message, cause: error }) : undefined;
 }

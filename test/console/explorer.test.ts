@@ -63,6 +63,16 @@ test("each action has its verdict, with the deciding part of each rule marked", 
   ]);
 });
 
+test("a rule on the client's address is tried from the one that is entered", async () => {
+  await db.sql(`select postern.allow('app.notes', 'delete', 'auth.address in "192.0.2.0/24"')`);
+  const from = (address) => explore({ table: "app.notes", address });
+
+  expect((await from("")).text).toContain('name="address"');
+  expect(verdictsOf(await from(""))).toContain("Delete Denied");
+  expect(verdictsOf(await from("192.0.2.7"))).toContain("Delete Allowed");
+  expect((await from("nonsense")).text).toContain("must be an IP address");
+});
+
 test("an anonymous caller is told apart from one whom no rule allows", async () => {
   const reasonsFor = async (person) => textsOf(await explore({ table: "app.posts", person }), 'p class="reason');
   expect((await reasonsFor("anonymous"))[0]).toBe("They are not signed in.");

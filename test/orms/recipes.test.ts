@@ -173,6 +173,16 @@ describe.each(Object.keys(ORMS))("%s", (name) => {
     }
   });
 
+  test("so does an update whose result no rule allows", async () => {
+    await db.sql(`select postern.allow('"Project"', 'update', 'id != "renamed"', name => 'rename')`);
+    onTestFinished(() => db.sql(`select postern.drop_rule('"Project"', 'rename')`));
+
+    await expect(asUser(owner, (orm) => does.raw(orm, `update "Project" set id = 'renamed'`))).rejects.toMatchObject({
+      code: "forbidden",
+      message: expect.stringContaining("Add a post-update allow"),
+    });
+  });
+
   test("other errors stay what they were, even one that a refusal caused", async () => {
     const duplicate = await asUser(owner, (orm) => does.createProject(orm, "ours")).catch((error) => error);
     expect(duplicate).toBeInstanceOf(Error);

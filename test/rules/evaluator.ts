@@ -3,6 +3,8 @@
 //
 // An expression is { text, value(environment) }, and unknown is null. An environment is { row, root, old, auth, items }.
 
+import { BlockList } from "node:net";
+
 const follow = (start, path) =>
   path.split(/[.[\]]+/).reduce((value, step) => (step ? (value?.[step] ?? null) : value), start);
 
@@ -113,6 +115,30 @@ export const hasRole = (role) => ({
   value: (environment) => environment.auth.roles.includes(role),
 });
 
+/** `auth.role` equals each role that the caller holds, and is null without one. */
+export const roleIs = (operator, operand) => ({
+  text: `auth.role ${operator} ${operand.text}`,
+  value(environment) {
+    const [{ roles }, role] = [environment.auth, operand.value(environment)];
+    return roles.length === 0 || role === null ? null : roles.includes(role) === (operator === "==");
+  },
+});
+
+/** Whether the caller's IPv4 address is in a network, or in one of a list. */
+export const addressIn = (operand) => ({
+  text: `auth.address in ${operand.text}`,
+  value(environment) {
+    const [{ address }, networks] = [environment.auth, operand.value(environment)];
+    if (!address || networks === null) return null;
+    const list = new BlockList();
+    for (const network of [networks].flat().filter(Boolean)) {
+      const [start, length] = network.split("/");
+      list.addSubnet(start, Number(length));
+    }
+    return list.check(address);
+  },
+});
+
 export function not(operand) {
   return {
     text: `!(${operand.text})`,
@@ -155,7 +181,10 @@ export function overList(subject, quantifier, condition, { name, hasFields } = {
 
 /** Over a relation, which is never missing. */
 export function quantify(path, quantifier, condition, name) {
-  const rows = { text: path, value: ({ row }) => follow(row, path) ?? [] };
+  const rows = {
+    text: path,
+    value: (environment) => follow(path.startsWith("auth.") ? environment : environment.row, path) ?? [],
+  };
   return overList(rows, quantifier, condition, { name, hasFields: true });
 }
 

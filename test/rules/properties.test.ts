@@ -1,6 +1,7 @@
 import { expect, test } from "vitest";
 import { seeded } from "../support/random.ts";
 import {
+  addressIn,
   among,
   auth,
   compare,
@@ -14,6 +15,7 @@ import {
   outerField,
   quantify,
   randomCondition,
+  roleIs,
 } from "./evaluator.ts";
 import { LIST_CLAIMS, randomLists, randomListTest } from "./list-forms.ts";
 import { ruleWorld } from "./world.ts";
@@ -25,7 +27,8 @@ const CLAIMS = { size: 1, label: "ab", ...LIST_CLAIMS };
 
 const { db, acme, ada, bob, only, idsOf } = await ruleWorld(`
   create table app.items (
-    id integer primary key, parent_id integer references app.items, owner_id uuid,
+    id integer primary key, parent_id integer references app.items, twin_id integer unique references app.items,
+    owner_id uuid references postern_public.principals, network cidr, networks cidr[],
     flag boolean, size integer, label text, tags text[], readers uuid[], data jsonb
   );
   select postern.protect('app.items'), postern.configure('anonymous_sql', true);
@@ -36,6 +39,8 @@ const CALLERS = [
   [acme.owner, { id: acme.owner.id, roles: ["owner"] }],
   [db.anonymous, { roles: [] }],
 ];
+const ADDRESS = "127.0.0.1";
+const NETWORKS = ["127.0.0.0/8", "10.0.0.0/8"];
 const LABELS = ["", "a", "ab", "b%", "it's"];
 
 function randomRows(random) {
@@ -44,6 +49,9 @@ function randomRows(random) {
     id: index + 1,
     parent_id: maybe([1, 2, 3, 4]),
     owner_id: maybe([ada.id, bob.id, acme.owner.id]),
+    twin_id: maybe([((index + 5) % 12) + 1]),
+    network: maybe(NETWORKS),
+    networks: maybe([[], NETWORKS, [NETWORKS[1], null]]),
     flag: maybe([true, false]),
     size: maybe([0, 1, 2]),
     label: maybe(LABELS),
@@ -53,15 +61,17 @@ function randomRows(random) {
   }));
   const linked = rows.map((row) => ({ ...row }));
   for (const row of linked) {
+    row.item_by_twin = linked.find((other) => other.twin_id === row.id) ?? null;
     row.parent = linked[row.parent_id - 1] ?? null;
-    row.items = linked.filter((child) => child.parent_id === row.id);
+    row.items_by_parent = linked.filter((child) => child.parent_id === row.id);
   }
   return { rows, linked };
 }
 
 function randomLeaf(random, depth) {
   const { pick } = random;
-  const column = (name) => pick([field, field, outerField])(pick(["", "", "parent.", "parent.parent."]) + name);
+  const column = (name) =>
+    pick([field, field, outerField])(pick(["", "", "parent.", "parent.parent.", "item_by_twin."]) + name);
   const number = () => pick([column("size"), column("data.size"), auth("claims.size"), literal(random.below(3))]);
   const text = () =>
     pick([column("label"), column("tags[0]"), column("data.label"), auth("claims.label"), literal(pick(LABELS))]);
@@ -84,11 +94,20 @@ function randomLeaf(random, depth) {
     () => compare(column("tags"), "contains", pick([column("label"), literal("a")])),
     () => compare(column("readers"), "contains", person()),
     () => isNull(pick([number, text, person])(), equality()),
+    () => isNull(field(pick(["item_by_twin", "parent.item_by_twin"])), equality()),
+    () => roleIs(equality(), pick([literal("member"), column("label")])),
+    () => addressIn(pick([column("network"), column("networks"), literal(pick(NETWORKS))])),
+    () => quantify("auth.items", pick(["some", "every", "none"]), inner()),
     () => among(text(), [pick(LABELS), pick(LABELS)]),
-    () => quantify(pick(["items", "parent.items"]), pick(["some", "every", "none"]), inner()),
-    () => quantify(pick(["items", "parent.items"]), pick(["some", "every", "none"]), inner()),
-    () => quantify("items", pick(["some", "every", "none"]), named(), "child"),
-    () => compare(quantify(pick(["items", "parent.items"]), "count", inner()), pick(["==", ">"]), number()),
+    () => quantify(pick(["items_by_parent", "parent.items_by_parent"]), pick(["some", "every", "none"]), inner()),
+    () => quantify(pick(["items_by_parent", "parent.items_by_parent"]), pick(["some", "every", "none"]), inner()),
+    () => quantify("items_by_parent", pick(["some", "every", "none"]), named(), "child"),
+    () =>
+      compare(
+        quantify(pick(["items_by_parent", "parent.items_by_parent"]), "count", inner()),
+        pick(["==", ">"]),
+        number(),
+      ),
   ])();
 }
 
@@ -112,16 +131,15 @@ test("Postgres and explain agree with an independent evaluator on random rules a
     await only("app.items", ...rules.map(({ effect, rule }) => [effect, "read", rule.text]));
 
     for (const [caller, identity] of CALLERS) {
-      const environment = (row) => ({ row, root: row, auth: identity });
+      const items = linked.filter((row) => row.owner_id === caller.id);
+      const environment = (row) => ({ row, root: row, auth: { ...identity, items, address: ADDRESS } });
       const allowed = linked.filter((row) => isAllowed(rules, environment(row)));
       expect(await idsOf(caller, "app.items"), title).toEqual(allowed.map((row) => row.id));
       if (!caller.id) continue;
 
       const row = random.pick(linked);
-      const lines = await db.sql("select * from postern.explain('app.items', 'read', $1::integer, $2)", [
-        row.id,
-        caller.id,
-      ]);
+      const lines = await db.sql(`set local postern.assumed_address = '${ADDRESS}';
+        select * from postern.explain('app.items', 'read', ${row.id}, '${caller.id}')`);
       for (const { rule } of rules) {
         const line = lines.find((each) => each.rule === rule.text);
         expect(line, title).toMatchObject({ allowed: allowed.includes(row), verdict: rule.value(environment(row)) });
@@ -159,9 +177,9 @@ const SCRAPS = [
 ];
 const SAMPLES = [
   "owner_id RELATES auth.id VIA ['A', 'B'] DEPTH 1..2 DIRECTION ANY",
-  "parent.items.some.parent.flag && can(parent, 'update') || inTenant('x')",
+  "parent.items_by_parent.some.parent.flag && can(parent, 'update') || inTenant('x')",
   "data['a'][0].b.contains(tags[1]) || memberOf(owner_id, 'p') || null < null",
-  "items.some(i, can(i, 'update') && tags.count(it > i.label) -1 > size / 2) || now() - duration(label) < '2030-01-01'",
+  "items_by_parent.some(i, can(i, 'update') && tags.count(it > i.label) -1 > size / 2) || now() - duration(label) < '2030-01-01'",
 ];
 
 test("mangled text gives a rule or an error with a position, and nothing else", { timeout: 600_000 }, async () => {

@@ -59,3 +59,21 @@ from (values
   ('permissions', 'text[]', 'postern_private.context_list(''permissions'')', false),
   ('claims', 'jsonb', 'postern_private.caller_claims()', false)
 ) as attributes (path, type, sql, is_personal);
+
+-- These give way to a column or a relation of the adopted users, which could be read under such a name before they came.
+create or replace function postern_private.yielding_auth_names() returns text[]
+language sql immutable
+return '{address,is_superadmin,is_system,role,organizationRole,orgSlug,userId,postern}'::text[];
+
+-- auth.postern.NAME never gives way.
+select postern_private.define_auth_attribute(prefix || path, type::regtype, sql)
+from (values
+  ('address', 'inet', 'postern_private.caller_address()'),
+  ('is_superadmin', 'boolean', 'postern_private.is_superadmin()'),
+  ('is_system', 'boolean', '(postern_private.context() @> ''{"principal_kind": "system"}'' is true)'),
+  ('role', 'text[]', 'nullif(postern_private.context_list(''roles''), ''{}'')')
+) as attributes (path, type, sql), unnest('{"",postern.}'::text[]) as prefix;
+
+select postern_private.define_auth_attribute(spelling, a.type, a.sql, a.is_personal)
+from (values ('userId', 'id'), ('orgSlug', 'organization.slug'), ('organizationRole', 'role')) as spellings (spelling, path)
+join postern_private.auth_attributes a using (path);

@@ -12,8 +12,8 @@ import { conditionsOf } from "./unrun.ts";
 const OTHER_SESSIONS: [RegExp, string][] = [
   [/guest_share/, "guests with a share link"],
   [/impersonation_id/, "staff who impersonate someone"],
-  [/client_address|request,address/, "callers by their network address"],
-  [/'system'/, "the system principal"],
+  [/caller_address|client_address|request,address/, "callers by their network address"],
+  [/['"]system['"]/, "the system principal"],
 ];
 
 /** Where the rules widen for rows or sessions that do not exist today. */

@@ -1,5 +1,5 @@
 import { PosternError } from "../../core/errors.ts";
-import { select, type View } from "../view.ts";
+import { asked, select, type View } from "../view.ts";
 
 export interface Rule {
   target: string;
@@ -42,9 +42,11 @@ const ROWS = `
     (select json_agg(json_build_array(c.key, left(c.value, 200))) from json_each_text(r.row_values) c) as cells
   from postern.readable_rows($1, search => $2, key => $3) r`;
 
+// explain takes its people from the subquery, so the address is set before it runs.
 const EXPLAIN = `
   select person.id as principal_id, e.*
-  from unnest($4::uuid[]) as person (id), postern.explain($1, $2, $3::text, person.id) e`;
+  from (select unnest($4::uuid[]), set_config('postern.assumed_address', $5, true)) as person (id),
+    postern.explain($1, $2, $3::text, person.id) e`;
 
 export function readRows(
   view: View,
@@ -86,7 +88,7 @@ export async function judge(
 ): Promise<Judgement> {
   const key = action === "create" ? row.row_values : row.row_key;
   try {
-    return { action, lines: await select<Line>(view, EXPLAIN, [table, action, key, people]) };
+    return { action, lines: await select<Line>(view, EXPLAIN, [table, action, key, people, asked(view, "address")]) };
   } catch (error) {
     // The row that would be made is not this admin's to inspect, as when it would be another tenant's.
     if (action === "create" && error instanceof PosternError && error.code === "not_found")

@@ -47,16 +47,20 @@ function question(
   members: Member[],
   person: Person,
   rows: ReadableRow[],
+  rules: Rule[],
   row?: ReadableRow,
 ): Html {
   const people = [...memberOptions(members), { value: personKey(ANONYMOUS), label: ANONYMOUS.name }];
   const options = rows.map((each) => ({ value: each.row_key, label: rowName(each) }));
   const searches = { find_person: asked(view, "find_person"), find_row: asked(view, "find_row") };
+  // A rule that can() leads to may read it too.
+  const mayReadAddress = rules.some(({ sql }) => /caller_address|_can_/.test(sql ?? ""));
   const choice = filterForm(
     view,
     [
       { name: "person", label: "What may", kind: "select", options: people, value: personKey(person) },
       { name: "row", label: "do with", kind: "select", options, value: row?.row_key },
+      ...(mayReadAddress ? [{ name: "address", label: "from", placeholder: "IP address" }] : []),
     ],
     "Explain",
     { table, ...searches },
@@ -127,7 +131,7 @@ export async function trial(view: View, table: string, rules: Rule[]): Promise<C
   const person = await choosePerson(view, members);
   const rows = await readRows(view, table, { search: asked(view, "find_row") });
   const row = await chooseRow(view, table, rows);
-  const form = question(view, table, members, person, rows, row);
+  const form = question(view, table, members, person, rows, rules, row);
   if (!row) {
     const isNarrowed = asked(view, "row") || asked(view, "find_row");
     const help = "The explorer shows only rows that the rules let you read yourself, in a table with a primary key.";

@@ -13,6 +13,7 @@ const CALLER_TESTS = [
   "auth.roles.some(it == 'owner')",
   "auth.claims.level + 1 == 2",
   "auth.is_staff",
+  "auth.role == 'owner'",
   "auth.kind == 'service_account'",
   "inTenant('hospital') && hasRole('customer')",
   "inTenant() && auth.is_staff",
@@ -35,7 +36,8 @@ export function randomTables(random, schema) {
 
 export function definition({ sql, kind, keys }) {
   const columns = [
-    "id int primary key, owner_id uuid, flag boolean",
+    "id int primary key, flag boolean",
+    `owner_id uuid constraint ${sql.split(".")[0]} references postern_public.principals`,
     ...(kind === "none" ? [] : ["organization_id uuid"]),
     ...keys.map(
       ({ name, parent, isRequired }) => `${name}_id int ${isRequired ? "not null" : ""} references ${parent.sql}`,
@@ -63,6 +65,8 @@ function randomTest(random, table, depth) {
     () => "flag",
     () => "owner_id RELATES auth.id VIA 'KNOWS'",
     () => random.pick(CALLER_TESTS),
+    // Each round's schema has a t0, so the relation goes by its constraint.
+    () => `auth.t0_by_${table.sql.split(".")[0]}.some(${random.pick(["flag", "true"])})`,
   ];
   return random.pick(depth > 0 ? [...own, ...related] : own)();
 }

@@ -113,7 +113,7 @@ test("a restrictive node judges the result of an update too", async () => {
   const give = (who) => ada.column("update app.files set owner_id = $1 returning id", [who.id]);
 
   expect(await give(ada)).toEqual([1]);
-  await expect(give(bob)).rejects.toMatchObject({ code: "42501" });
+  await expect(give(bob)).rejects.toMatchObject({ code: "forbidden", cause: { code: "42501" } });
 });
 
 test("membership of a suspended organization counts for nothing", async () => {

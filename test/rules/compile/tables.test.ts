@@ -56,7 +56,7 @@ test("nobody gives a row away by accident", async () => {
   const post = await write(ada, "Mine", true);
 
   expect(await change(ada, post, "title = 'Still mine'")).toEqual([post]);
-  await expect(change(ada, post, `author_id = '${bob.id}'`)).rejects.toMatchObject({ code: "42501" });
+  await expect(change(ada, post, `author_id = '${bob.id}'`)).rejects.toThrow("Add a post-update allow");
 });
 
 test("a dropped rule stops applying, and an unknown name is refused with a suggestion", async () => {

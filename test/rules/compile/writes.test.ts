@@ -44,7 +44,7 @@ describe("post-update rules", () => {
     await only("app.docs", OWN, ["allow", "read", "published"], ["deny", "post-update", "version < old.version"]);
 
     await expect(change(ada, "version = 0")).rejects.toMatchObject({ code: "forbidden" });
-    await expect(change(ada, "owner_id = :bob")).rejects.toMatchObject({ code: "42501" });
+    await expect(change(ada, "owner_id = :bob")).rejects.toThrow("Add a post-update allow");
     expect(await change(ada, "version = 2")).toEqual([2]);
   });
 });
@@ -161,7 +161,7 @@ describe("the traps of row-level security", () => {
     await expect(
       ada.sql(`insert into app.docs (slug, published) values ('news', true)
         on conflict (slug) do update set version = 5 returning id`),
-    ).rejects.toMatchObject({ code: "42501" });
+    ).rejects.toThrow("Add a post-update allow");
     expect(await idsOf(db, "app.docs")).toEqual([1, 2, 3]);
   });
 

@@ -243,6 +243,15 @@ describe("the command", () => {
     expect((await json("rules", "app.pairs")).map((row) => row.name)).toEqual(["all", "owners"]);
   });
 
+  test("takes the callers' address", async () => {
+    await db.sql(`select postern.deny('app.posts', 'share', '!(auth.address in "192.0.2.0/24")', name => 'on_site')`);
+    const question = ["can", "app.posts", "share", "1", "--as", ada.id];
+
+    expect(await json(...question, "--address", "192.0.2.7")).toEqual({ allowed: true });
+    expect(await json(...question)).toEqual({ allowed: false });
+    await db.sql("select postern.drop_rule('app.posts', 'on_site')");
+  });
+
   test("lint exits with 1 on an error", async () => {
     expect(await postern("lint")).toMatchObject({ status: 0, stdout: "No problems found.\n" });
     await db.sql("create table app.open ()");

@@ -100,7 +100,7 @@ test.each([
 
 test.each([
   ["done && titel == 'x'", "app.items has no column or relation titel at position 9. Did you mean title?"],
-  ["auth.userId == owner_id", "There is no auth.userId at position 6. Did you mean user_id?"],
+  ["auth.userid == owner_id", "There is no auth.userid at position 6. Did you mean userId?"],
   ["hasrole('x')", "There is no function hasrole at position 1. Did you mean hasRole?"],
   ["status == 'lvie'", "'lvie' is not a valid app.status at position 11. Did you mean live?"],
   ["owner_id == 'me'", "'me' is not a valid uuid at position 13."],

@@ -11,7 +11,7 @@ create or replace function postern_private.path_instruction(node jsonb) returns 
 language plpgsql stable as $$
 declare
   attributes constant text[] := '{id,user_id,local_user_id,home,email,kind,is_anonymous,is_staff,is_impersonated,mfa,
-    organization,organization_id,roles,groups,permissions,claims}';
+    organization,organization_id,roles,groups,permissions,claims,address,is_superadmin,is_system}';
   columns constant text[] := '{id,name,path,node_type,workspace,branch,owner_id,created_by,updated_by,created_at,updated_at}';
   steps text[] := array(
     select coalesce(step ->> 'name', step ->> 'index') from jsonb_array_elements(node -> 'steps') as step
@@ -45,11 +45,29 @@ begin
   return case
     when steps[1] = 'node' then jsonb_build_object('op', 'column', 'name', attribute)
     when attribute = 'roles' then '{"op": "roles"}'
+    when attribute = 'address' then '{"op": "auth", "path": "{address}", "lookup": "address"}'
     when attribute = 'claims' then jsonb_build_object('op', 'auth', 'path', steps[2:]::text, 'lookup', 'claims')
     when attribute in ('user_id', 'local_user_id') then '{"op": "auth", "path": "{id}"}'
     when attribute = 'organization' then '{"op": "auth", "path": "{organization_id}"}'
     else jsonb_build_object('op', 'auth', 'path', array[attribute]::text)
   end;
+end $$;
+
+-- The arguments are one network or several, and auth.address.
+create or replace function postern_private.lower_network_test(node jsonb) returns jsonb
+language plpgsql stable as $$
+declare
+  networks jsonb := node #> '{args,0}';
+begin
+  if networks ->> 'op' = 'list' then
+    return node || jsonb_build_object('op', 'or', 'args', array(
+      select jsonb_build_object('op', 'in', 'args', jsonb_build_array(node #> '{args,1}', item), 'span', node -> 'span')
+      from jsonb_array_elements(networks -> 'args') as item
+    ));
+  elsif networks ->> 'op' = 'literal' and postern_private.json_network(networks -> 'value') is null then
+    perform postern_private.refuse_rule(networks, 'Expected a network', 'Write one such as ''192.0.2.0/24''.');
+  end if;
+  return node || '{"op": "networks"}';
 end $$;
 
 -- Says the same with fewer kinds of node.
@@ -81,6 +99,10 @@ begin
     perform postern_private.refuse_rule(jsonb_path_query_first(args, '$[*] ? (@.op == "list")'), 'The list is empty');
   elsif node ->> 'op' in ('==', '!=', '<', '<=', '>', '>=') and args @> '[{"op": "list"}]' then
     perform postern_private.refuse_rule(node, 'A written list cannot be compared', 'Use in, hasSome or hasEvery.');
+  elsif node ->> 'op' in ('contains', 'lists') and jsonb_array_length(args) = 2 and not args -> 1 ? 'from'
+    and jsonb_path_query_array(args, '$[1].steps[*].name') = '["auth", "address"]'
+  then
+    return postern_private.lower_network_test(node);
   elsif node ->> 'op' in ('contains', 'startsWith', 'endsWith', 'equalsIgnoreCase') then
     args := args - 2;
     if postern_private.ignores_case(node) then

@@ -74,6 +74,7 @@ begin
     when 'equalsIgnoreCase' then postern_private.json_text(one) = postern_private.json_text(other)
     when 'startsWith' then postern_private.json_text(one) ^@ postern_private.json_text(other)
     when 'endsWith' then reverse(postern_private.json_text(one)) ^@ reverse(postern_private.json_text(other))
+    when 'networks' then postern_private.in_networks(postern_private.json_network(other), postern_private.json_networks(one))
     when 'relates' then postern_private.run_relates(instruction, one, other, auth)
     when 'moments' then postern_private.satisfies(
       instruction ->> 'test', timestamptz_cmp(postern_private.json_moment(one), postern_private.json_moment(other))

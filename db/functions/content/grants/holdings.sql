@@ -100,6 +100,8 @@ language sql stable as $$
     'kind', caller -> 'principal_kind',
     'is_anonymous', not caller ? 'principal_id',
     'is_staff', caller @> '{"is_staff": true}',
+    'is_superadmin', caller @> '{"is_superadmin": true}',
+    'is_system', caller @> '{"principal_kind": "system"}',
     'is_impersonated', caller ? 'impersonation_id',
     'mfa', caller @> '{"mfa": true}',
     'organization_id', caller -> 'organization_id',
@@ -149,6 +151,7 @@ begin
   if has_lookups then
     select access.auth || jsonb_object_agg(lookup #>> '{}', case lookup
       when '"claims"' then postern_private.caller_claims()
+      when '"address"' then to_jsonb(postern_private.caller_address())
       when '"slug"' then to_jsonb(postern_private.caller_organization_slug())
       else postern_private.walk_from(caller_id, lookup)
     end)

@@ -130,7 +130,12 @@ begin
     where r.table_id = protected.table_id and r.column_name is null and action = any (r.actions) and not spelled ? action
   )
   select postern_private.all_of(
-      case when postern_private.has_scope_per_action(protected) then postern_private.scope_sql(protected, action) end,
+      case when postern_private.has_scope_per_action(protected) then postern_private.or_global_sql(
+        postern_private.member_scope_sql(protected, action), protected, action,
+        postern_private.any_of(variadic array_agg((c.part).when_true order by c.id) filter (
+          where c.effect = 'allow' and postern_private.is_for_superadmins((c.part).when_true)
+        ))
+      ) end,
       postern_private.any_of(variadic array_agg((c.part).when_true order by c.id) filter (where c.effect = 'allow')),
       postern_private.all_of(variadic array_agg((c.part).when_false order by c.id) filter (where c.effect = 'deny'))
     ),

@@ -129,20 +129,52 @@ begin
   return postern_private.test_value(value, format('%%1$s = any (%s)', replace(list_sql, '%', '%%')), value.uses <> '{}', scope);
 end $$;
 
--- Whether the step after auth leads into the caller's adopted row. The language's own names win, unless quoted.
+create or replace function postern_private.is_auth_attribute(step jsonb) returns boolean
+language plpgsql stable as $$
+begin
+  return not step ? 'is_quoted' and exists (select from postern_private.auth_attributes a where split_part(a.path, '.', 1) = step ->> 'name');
+end $$;
+
+-- Whether the step after auth leads into the caller's adopted row. The language's own names win, unless they are quoted or give way.
 create or replace function postern_private.names_adopted_row(step jsonb) returns boolean
 language plpgsql stable as $$
 declare
   table_id regclass := (postern_private.adoption('users')).table_id;
 begin
-  return (step ? 'is_quoted' or not exists (select from postern_private.auth_attributes a where a.path = step ->> 'name'))
-    and (
-      postern_private.column_type(table_id, step ->> 'name') is not null
-      or exists (select from postern_private.relations(table_id) r where step ->> 'name' = any (r.names))
-    ) is true;
+  if table_id is null or (postern_private.is_auth_attribute(step) and step ->> 'name' <> all (postern_private.yielding_auth_names())) then
+    return false;
+  end if;
+  return postern_private.column_type(table_id, step ->> 'name') is not null
+    or exists (select from postern_private.named_relations(table_id, step));
 end $$;
 
--- The hop to that row. What it starts from is no column, and is told from one by its bracket.
+-- The same, or into a table of the app's whose foreign key leads to the principals.
+create or replace function postern_private.names_callers_row(step jsonb) returns boolean
+language plpgsql stable as $$
+begin
+  if postern_private.names_adopted_row(step) then
+    return true;
+  elsif step is null or postern_private.is_auth_attribute(step) then
+    return false;
+  end if;
+  return exists (select from postern_private.named_relations('postern_public.principals', step || '{"is_from_caller": true}'));
+end $$;
+
+-- The hops to such a table. Where the judged row has no tenant, they stay in the one that the caller acts in.
+create or replace function postern_private.principal_hops(step jsonb, scope jsonb) returns jsonb
+language sql stable as $$
+  select postern_private.add_hop(
+    hops, hops -> 0, postern_private.find_hop('postern_public.principals', hops #>> '{0,alias}', step || '{"is_from_caller": true}'), scope
+  )
+  from postern_private.add_hop(
+    '[]',
+    jsonb_build_object('anchor', coalesce(postern_private.own_anchor(scope -> 'this'), '{"is_caller": true}')),
+    '{"table": "postern_public.principals", "is_many": false, "is_caller": true, "keys": ["id"], "outer": ["(select postern.principal_id())"]}',
+    scope
+  ) as hops;
+$$;
+
+-- The hop to the caller's adopted row. What it starts from is no column, and is told from one by its bracket.
 create or replace function postern_private.caller_hop() returns jsonb
 language sql stable as $$
   select jsonb_build_object(

@@ -60,8 +60,14 @@ begin
       format('There is no auth.%s', coalesce(both_names, first_name)),
       postern_private.suggestion(
         coalesce(both_names, first_name),
-        array(select a.path from postern_private.auth_attributes a order by 1)
+        array(select a.path from postern_private.auth_attributes a where not a.path ^@ 'postern.' order by 1)
           || postern_private.column_names((postern_private.adoption('users')).table_id)
+          || array(
+            select r.names[1]
+            from unnest(array['postern_public.principals', (postern_private.adoption('users')).table_id]) as users,
+              postern_private.relations(users) r
+            where postern_private.is_app_table(r.related_id)
+          )
       )
     );
   end if;
@@ -155,6 +161,13 @@ begin
     hops := postern_private.add_hop(hops, coalesce(scope -> 'this', '{}'), postern_private.caller_hop(), scope);
     reached := hops -> 0;
     steps := steps - 0;
+  elsif root = 'auth' and not node ? 'from' and postern_private.names_callers_row(steps -> 1) then
+    hops := postern_private.principal_hops(steps -> 1, scope);
+    reached := hops -> -1;
+    steps := postern_private.steps_after(steps, 2);
+  elsif root = 'auth' and not node ? 'from' and not postern_private.is_auth_attribute(steps -> 1) then
+    -- For its refusal, which knows the names that were meant.
+    perform postern_private.compile_auth(steps - 0);
   end if;
   if reached is null then
     perform postern_private.refuse_rule(
@@ -166,7 +179,7 @@ begin
     table_id := reached ->> 'table';
     name := coalesce(steps #>> '{0,name}', steps #>> '{0,index}');
     is_column := postern_private.column_type(table_id, name) is not null;
-    if (hops #> '{-1,is_many}')::boolean then
+    if (hops #> '{-1,is_many}')::boolean and not postern_private.is_one_row(hops -> -1) then
       perform postern_private.refuse_rule(
         steps -> 0, 'That relation has many rows', 'Follow it with some, every or none.'
       );
@@ -218,11 +231,12 @@ language plpgsql as $$
 declare
   walk record;
   hops jsonb;
+  key text[];
   uses text[];
   term postern_private.term;
 begin
   if node #>> '{steps,0,name}' = 'auth' and not node #> '{steps,0}' ? 'is_quoted' and not node ? 'from' then
-    if not postern_private.names_adopted_row(node #> '{steps,1}') then
+    if not postern_private.names_callers_row(node #> '{steps,1}') then
       return postern_private.compile_auth((node -> 'steps') - 0);
     end if;
   elsif scope ? 'args' then
@@ -241,7 +255,17 @@ begin
       walk.steps - 0
     );
   elsif (walk.reached -> 'is_many')::boolean then
-    perform postern_private.refuse_rule(node, 'That relation has many rows', 'Follow it with some, every or none.');
+    if not postern_private.is_one_row(walk.reached) then
+      perform postern_private.refuse_rule(node, 'That relation has many rows', 'Follow it with some, every or none.');
+    end if;
+
+    -- The far side of a unique key stands for its primary key, likewise.
+    key := postern_private.primary_key((walk.reached ->> 'table')::regclass);
+    uses := postern_private.qualified(walk.reached ->> 'alias', case cardinality(key) when 1 then key end);
+    term := case cardinality(key)
+      when 1 then postern_private.new_term(uses[1], postern_private.column_type((walk.reached ->> 'table')::regclass, key[1]))
+      else postern_private.new_term('1', 'record')
+    end;
   else
     -- As a value, a to-one relation is its foreign key. One of several columns can only be tested for null.
     hops := hops - -1;

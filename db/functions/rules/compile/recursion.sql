@@ -22,13 +22,14 @@ language plpgsql as $$
 declare
   protected postern_private.protected_tables := postern_private.require_protected(table_id);
   head text := format('select %s, %2$I.tableoid, %2$I.ctid from %s', step, protected.alias, table_id);
-  scope text := postern_private.scope_sql(protected, action);
+  scope text := postern_private.member_scope_sql(protected, action);
   is_known constant text := 'rounds.known ? concat_ws('' '', %s, %%1$I.tableoid, %%1$I.ctid)';
   is_found constant text := 'frontier.step = %s and frontier.table_id = %%1$I.tableoid and frontier.row_id = %%1$I.ctid';
 begin
   with asks as materialized (select * from postern_private.cycle_inheritances(table_id, action)),
   rules as materialized (
     select r.id, r.effect, answers.none,
+      r.effect = 'allow' and postern_private.is_for_superadmins(postern_private.rule_sql(r, action)) as is_for_global,
       postern_private.answered_sql(r, action, answers.none) as alone,
       case when not is_linear then postern_private.answered_sql(r, action, answers.known) end as with_known
     from postern_private.rules r,
@@ -41,6 +42,12 @@ begin
   ),
   whole as (
     select
+      postern_private.or_global_sql(
+        scope, protected, action, postern_private.any_of(variadic array_agg(r.alone order by r.id) filter (where r.is_for_global))
+      ) as scope_alone,
+      postern_private.or_global_sql(
+        scope, protected, action, postern_private.any_of(variadic array_agg(r.with_known order by r.id) filter (where r.is_for_global))
+      ) as scope_with_known,
       postern_private.any_of(variadic array_agg(r.alone order by r.id) filter (where r.effect = 'allow')) as allows_alone,
       postern_private.all_of(variadic array_agg(r.alone order by r.id) filter (where r.effect = 'deny')) as denies_alone,
       postern_private.all_of(
@@ -50,7 +57,7 @@ begin
     from rules r
   )
   select
-    format('%s where %s', head, postern_private.all_of(scope, whole.allows_alone, whole.denies_alone)),
+    format('%s where %s', head, postern_private.all_of(whole.scope_alone, whole.allows_alone, whole.denies_alone)),
     (
       select string_agg(
         format(
@@ -58,8 +65,8 @@ begin
           head,
           postern_private.trail_sql(a.ask -> 'trail'),
           format(format(is_found, a.asked_step), a.ask ->> 'alias'),
-          case when not is_linear then postern_private.all_of(scope, whole.with_known) else postern_private.all_of(
-            scope,
+          case when not is_linear then postern_private.all_of(whole.scope_with_known, whole.with_known) else postern_private.all_of(
+            postern_private.or_global_sql(scope, protected, action, r.is_for_global::text),
             postern_private.answered_sql(a.rule, action, r.none || jsonb_build_object(a.ask ->> 'span', format(is_found, a.asked_step))),
             whole.denies_alone
           ) end

@@ -76,6 +76,70 @@ begin
   where k.confrelid = table_id;
 end $$;
 
+-- Whether at most one row has given values in these columns, at any moment.
+create or replace function postern_private.is_unique_by(table_id regclass, columns text[]) returns boolean
+language plpgsql stable as $$
+begin
+  return exists (
+    select
+    from pg_index i
+    join pg_class c on c.oid = i.indrelid
+    where i.indrelid = table_id and i.indisunique and i.indimmediate and i.indisvalid and i.indpred is null and i.indexprs is null
+      and postern_private.column_names(table_id, (i.indkey::smallint[])[:i.indnkeyatts - 1]) <@ columns
+      and (c.relkind = 'p' or not exists (select from pg_inherits h where h.inhparent = c.oid))
+  );
+end $$;
+
+-- Whether a hop leads to one row at most. One that is kept to a tenant needs its key to be unique only there.
+create or replace function postern_private.is_one_row(hop jsonb) returns boolean
+language sql stable as $$
+  select hop -> 'is_many' = 'false' or postern_private.is_unique_by(
+    (hop ->> 'table')::regclass,
+    postern_private.text_array(hop -> 'keys') || array(
+      select t.tenant_column
+      from postern_private.protected_tables t
+      where t.table_id = (hop ->> 'table')::regclass and hop ? 'within' and not t.has_global_rows
+    )
+  );
+$$;
+
+create or replace function postern_private.is_plural_of(plural text, singular text) returns boolean
+language sql immutable
+return plural in (
+  singular || 's',
+  singular || 'es',
+  regexp_replace(singular, 'y$', 'ies'),
+  regexp_replace(singular, 'fe?$', 'ves'),
+  regexp_replace(singular, 'is$', 'es'),
+  regexp_replace(singular, 'person$', 'people'),
+  regexp_replace(singular, 'child$', 'children')
+);
+
+-- The relations that a step may name. The far side of a unique key also goes by its singular, where that name is free.
+-- A step from the caller sees only the app's tables, so that app.sessions does not meet Postern's.
+create or replace function postern_private.named_relations(table_id regclass, step jsonb)
+returns table (names text[], related_id regclass, is_many boolean, own_columns text[], related_columns text[])
+language plpgsql stable as $$
+declare
+  name text := step ->> 'name';
+  parts text[] := regexp_match(name, '^(.+?)(_by_.+)?$');
+begin
+  return query
+  with candidates as materialized (
+    select * from postern_private.relations(table_id) r where not step ? 'is_from_caller' or postern_private.is_app_table(r.related_id)
+  )
+  select r.*
+  from candidates r
+  where case
+    when exists (select from candidates other where name = any (other.names)) then name = any (r.names)
+    when r.is_many and name not in ('this', 'old', 'node', 'auth') and postern_private.column_type(table_id, name) is null then case
+      when postern_private.is_plural_of(r.names[1], name)
+        or (postern_private.is_plural_of(r.names[1], parts[1]) and r.names[1] || parts[2] = any (r.names))
+      then postern_private.is_unique_by(r.related_id, r.related_columns || postern_private.tenant_column(r.related_id))
+    end
+  end;
+end $$;
+
 -- The hop that a step names, or null.
 create or replace function postern_private.find_hop(table_id regclass, alias text, step jsonb) returns jsonb
 language plpgsql stable as $$
@@ -83,15 +147,19 @@ declare
   hops jsonb[];
   choices text;
 begin
-  with relations as (select * from postern_private.relations(table_id))
-  select
-    array_agg(jsonb_build_object(
+  hops := array(
+    select jsonb_build_object(
       'table', r.related_id,
       'is_many', r.is_many,
       'keys', r.related_columns,
       'outer', postern_private.qualified(alias, r.own_columns)
-    )),
-    string_agg(
+    )
+    from postern_private.named_relations(table_id, step) r
+  );
+
+  if cardinality(hops) > 1 then
+    with relations as (select * from postern_private.relations(table_id))
+    select string_agg(
       (
         select name
         from unnest(r.names) as name
@@ -100,11 +168,9 @@ begin
       ),
       ' or ' order by r.names
     )
-  into hops, choices
-  from relations r
-  where step ->> 'name' = any (r.names);
+    into choices
+    from postern_private.named_relations(table_id, step) r;
 
-  if cardinality(hops) > 1 then
     perform postern_private.refuse_rule(
       step, format('The relation %s is ambiguous', step ->> 'name'), 'Write ' || choices || '.'
     );
@@ -130,7 +196,7 @@ begin
   end if;
 
   if hop -> 'outer' = to_jsonb(postern_private.qualified(last ->> 'alias', postern_private.text_array(last -> 'keys')))
-    and anchored #> '{anchor,alias}' is distinct from last -> 'alias'
+    and last -> 'is_many' = 'false' and anchored #> '{anchor,alias}' is distinct from last -> 'alias'
     and (not last ? 'within' or (anchored ? 'within' and postern_private.tenant_column((hop ->> 'table')::regclass) is not null))
   then
     return (hops - -1) || (
@@ -227,6 +293,8 @@ begin
     source := hop ->> 'view';
     if source is null and scope ? 'for_policy' then
       source := postern_private.owner_view((hop ->> 'table')::regclass, hop ->> 'alias', term.uses || keys || guard.uses);
+    elsif source is null and hop -> 'is_many' = 'true' and (hop ->> 'table')::regclass = (scope ->> 'new_row_of')::oid then
+      source := postern_private.with_new_row_sql(hop, term.uses || keys || guard.uses);
     end if;
     source := concat(coalesce(source, hop ->> 'table'), ' ', hop ->> 'alias');
     term.uses := array(select used from unnest(term.uses) as used where not starts_with(used, hop ->> 'alias' || '.'));

@@ -79,7 +79,10 @@ begin
     when cardinality(arguments) = 0 then 'postern.organization_id() is not null'
     when value.type = 'uuid'::regtype or postern_private.json_uuid(value.node -> 'value') is not null then
       format('%s = (select postern.organization_id())', value.sql)
-    when value.type = 'unknown'::regtype then
+    -- A text that no slug could be is a key, where keys are text.
+    when value.type = 'unknown'::regtype and (
+      value.node ->> 'value' !~ '^[a-z0-9-]+$' and postern_private.type_family(postern_private.key_type('organizations')) = 'text'
+    ) is not true then
       format('%s = (select postern_private.caller_organization_slug())', (postern_private.coerce(value, 'text')).sql)
     -- Anyone may pick a slug, so where a value could be a key it is never taken for one.
     when postern_private.type_family(postern_private.key_type('organizations')) in (family, replace(family, 'JSON', 'text')) then

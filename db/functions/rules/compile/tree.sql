@@ -69,7 +69,10 @@ begin
     parts := array(select postern_private.settle(part) from unnest(parts) as part);
   end if;
 
+  term := postern_private.compile_caller_test(node, parts);
   case
+    when term.sql is not null then
+      null;
     when op = 'literal' then
       term := postern_private.compile_literal(node -> 'value');
     when op = 'path' and node ? 'from' then

@@ -1,8 +1,23 @@
 -- explain, who_can and rules.
 
+-- Only those who may inspect rules ever get here, and no real caller's address comes from this setting.
+create or replace function postern_private.assumed_request() returns jsonb
+language plpgsql stable as $$
+declare
+  given text := nullif(current_setting('postern.assumed_address', true), '');
+  address inet := postern_private.json_network(to_jsonb(given));
+begin
+  if given is null then
+    return '{}';
+  elsif address is null or address <> host(address)::inet then
+    perform postern_private.fail_field('address', 'must be an IP address');
+  end if;
+  return jsonb_build_object('address', host(postern_private.unmapped(address)));
+end $$;
+
 -- Takes on the context that the gate would give a principal who has signed in as the organization asks,
 -- with their second factor if they have one. The caller must restore its own.
--- Returns why the gate would refuse them, or null.
+-- They come from the address in postern.assumed_address, or from none. Returns why the gate would refuse them, or null.
 create or replace function postern_private.assume_principal(principal_id uuid, organization_id uuid) returns text
 language plpgsql as $$
 declare
@@ -20,11 +35,18 @@ declare
       where e.principal_id = principal.id and e.is_primary and e.verified_at is not null
     )
   ));
+  request jsonb := postern_private.assumed_request();
 begin
+  if principal.kind = 'system' then
+    caller := postern_private.system_context(organization_id);
+  elsif request <> '{}' then
+    caller := caller || jsonb_build_object('request', request);
+  end if;
+
   perform postern_private.set_context(
-    case when principal_id is null then '{"request": {"interface": "http"}}' else caller end
+    case when principal_id is null then jsonb_build_object('request', request || '{"interface": "http"}') else caller end
   );
-  if principal_id is null then
+  if principal_id is null or principal.kind = 'system' then
     return null;
   elsif principal.blocked_at is not null then
     return 'The principal is blocked.';

@@ -88,6 +88,9 @@ begin
       coalesce(
         case when r.effect = 'force' then r.sql end,
         case when given ->> a.attname is not null then postern_private.given_value_sql(given, a.attname, type) end,
+        case when given ? a.attname and postern_private.takes_null_tenant(a.attrelid, a.attname) then
+          format('case when not postern_private.is_superadmin() then %s end', pg_get_expr(d.adbin, d.adrelid))
+        end,
         r.sql,
         case when (not given ? a.attname or a.attname = protected.tenant_column) and not exists (
           select from regexp_matches(d.adbin::text, ':funcid (\d+)', 'g') as called

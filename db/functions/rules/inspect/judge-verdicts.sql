@@ -152,6 +152,7 @@ returns text
 language sql stable strict as $$
   select postern_private.on_result_sql(protected, row_sql, changes, postern_private.all_of(
     postern_private.permitted_sql(protected.table_id, 'post-update'),
+    postern_private.keeps_globality_sql(protected),
     postern_private.visibility_sql(protected.table_id, 'update')
   ));
 $$;

@@ -68,6 +68,11 @@ declare
   );
   condition text := postern_private.post_update_sql(protected, row_sql, changes);
   visibility_sql text := postern_private.visibility_sql(protected.table_id, 'update');
+  -- What the row must still meet afterwards, for want of a post-update allow.
+  update_sql text := (
+    select postern_private.any_of(variadic array_agg(p.sql) filter (where p.is_permissive))
+    from postern_private.policy_conditions(protected.table_id, 'post-update') p
+  );
 begin
   if changes is null and condition is null then
     return;
@@ -79,11 +84,17 @@ begin
     postern_private.judge_row(protected, row_sql, postern_private.all_of(
       postern_private.changed_fields_sql(protected, changes), postern_private.result_sql(protected, row_sql, changes), condition
     )) = 'true',
-    case when postern_private.judge_row(protected, row_sql, format(
-      '%s and %s is not true',
-      visibility_sql,
-      coalesce(postern_private.on_result_sql(protected, row_sql, changes, visibility_sql), 'true')
-    )) = 'true' then postern_private.remedy_text('hidden', protected.table_id::text) end
+    (
+      select postern_private.remedy_text(trap.name, protected.table_id::text)
+      from (values (1, 'result', update_sql), (2, 'hidden', visibility_sql)) as trap (number, name, sql)
+      where postern_private.judge_row(protected, row_sql, format(
+        '%s and %s is not true',
+        coalesce(trap.sql, 'false'),
+        coalesce(postern_private.on_result_sql(protected, row_sql, changes, trap.sql), 'true')
+      )) = 'true'
+      order by trap.number
+      limit 1
+    )
   );
   return query
   select line.*
@@ -107,6 +118,8 @@ begin
     'scope',
     case
       when protected.tenant_column is null then 'The caller is signed in, or anonymous access is on.'
+      when postern_private.global_allows_sql(protected, action) is not null then
+        'The row belongs to the caller''s organization, or is global and an allow that names auth.is_superadmin is true for a superadmin.'
       else 'The row belongs to the caller''s organization.'
     end,
     refusal is null and postern_private.judge_row(protected, row_sql, postern_private.scope_sql(protected, action)) = 'true',
@@ -145,7 +158,7 @@ begin
   elsif action = 'create' and postern_private.judge_row(protected, row_sql, format(
     '%s and %s is not true',
     postern_private.verdict_sql(protected, action, key),
-    postern_private.readable_sql(protected, action, 'passing')
+    postern_private.on_new_row_sql(table_id, postern_private.readable_sql(protected, action, 'passing'))
   )) = 'true' then
     return next (
       'returning', 'note', null, 'The caller may read the new row.', false, postern_private.remedy_text('returning', table_id::text), null

@@ -5,7 +5,8 @@ create or replace function postern_private.delegated_sql(delegation postern_priv
 language sql stable as $$
   select case
     when exists (select from postern_private.cycle_of(t.table_id, delegation.action)) then postern_private.all_of(
-      postern_private.scope_sql(t, delegation.action), format('((tableoid, ctid) in (select * from %s())) is true', delegation.view_name)
+      postern_private.or_global_sql(postern_private.member_scope_sql(t, delegation.action), t, delegation.action, 'true'),
+      format('((tableoid, ctid) in (select * from %s())) is true', delegation.view_name)
     )
     else postern_private.action_sql(t, delegation.action)
   end

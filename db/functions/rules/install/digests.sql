@@ -65,7 +65,7 @@ begin
   select jsonb_agg(compiled order by r.id) filter (where postern_private.is_policy_rule(r)),
     jsonb_agg(compiled order by r.id) filter (where not postern_private.is_policy_rule(r))
   into policy_rules, other_rules
-  from postern_private.rules r, jsonb_build_array(r.name, r.effect, r.actions, r.column_name, r.source, r.sql, r.sql_by_action) as compiled
+  from postern_private.rules r, jsonb_build_array(r.name, r.effect, r.actions, r.column_name, r.source, r.sql, r.sql_by_action, r.new_row_sql) as compiled
   where r.table_id = protected.table_id;
 
   return md5(jsonb_build_array(
@@ -75,6 +75,9 @@ begin
     protected.has_global_rows,
     postern_private.primary_key(protected.table_id),
     postern_private.splits_read(protected.table_id),
+    postern_private.written_key(protected.table_id),
+    postern_private.takes_null_tenant(protected.table_id, protected.tenant_column),
+    postern_private.keeps_globality_sql(protected),
     postern_private.tenant_sql(protected, 'list', false),
     array(select postern_private.reference_check_body(k) from postern_private.checked_keys(protected.table_id) k),
     array(select a.columns -> 'key' from postern_private.adoptions a where a.table_id = protected.table_id order by a.kind),

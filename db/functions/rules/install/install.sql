@@ -177,7 +177,7 @@ declare
 begin
   perform postern_private.forget_dropped_tables();
   perform postern_private.audit_children();
-  compiled := postern_private.compile_stale_tables(may_keep);
+  compiled := postern_private.compile_new_rows(postern_private.compile_stale_tables(may_keep));
   perform postern_private.comment_on_views();
   delegations := array(select d from postern_private.outdated_delegations(compiled) d);
 

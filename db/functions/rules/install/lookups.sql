@@ -90,23 +90,38 @@ begin
   return null;
 end $$;
 
+-- The columns by which the policies know the row that is being written. Null if they need not.
+create or replace function postern_private.written_key(table_id regclass) returns text[]
+language sql stable as $$
+  select case
+    when postern_private.splits_read(table_id) then postern_private.primary_key(table_id)
+    when exists (select from postern_private.new_row_rules(table_id)) then array[postern_private.new_row_column(table_id)]
+  end;
+$$;
+
 -- A row that is being written counts as looked up, so that it can be returned.
 create or replace function postern_private.install_lookup(table_id regclass) returns void
 language plpgsql as $$
 declare
-  comment constant text := 'While it is being written, a row counts as looked up, so that the rules for detail apply.';
+  key text[] := postern_private.written_key(table_id);
+  event text := case when postern_private.splits_read(table_id) then 'insert or update' else 'insert' end;
+  comment text := case event
+    when 'insert' then 'Tells the rules for reading which row is being inserted, so that they count it among the stored ones.'
+    else 'While it is being written, a row counts as looked up, so that the rules for detail apply.'
+  end;
 begin
-  if not postern_private.splits_read(table_id) then
+  if key is null then
     return;
   end if;
 
-  perform postern_private.create_trigger(table_id, 'written', 'before insert or update', null, format(
+  perform postern_private.create_trigger(table_id, 'written', 'before ' || event, null, format(
     'perform set_config(''postern.written'', jsonb_build_object(%L, jsonb_build_object(%s))::text, true)',
     postern_private.lookup_name(table_id),
-    (select string_agg(format('%1$L, new.%1$I', name), ', ') from unnest(postern_private.primary_key(table_id)) as name)
+    (select string_agg(format('%1$L, new.%1$I', name), ', ') from unnest(key) as name)
   ), comment);
   execute format(
-    'create trigger postern_rule_forget after insert or update on %s execute function postern_private.forget_written_key()',
+    'create trigger postern_rule_forget after %s on %s execute function postern_private.forget_written_key()',
+    event,
     table_id
   );
   perform postern_private.comment_on('trigger postern_rule_forget on ' || table_id, comment);

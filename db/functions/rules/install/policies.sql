@@ -71,8 +71,8 @@ language sql stable as $$
     postern_private.column_type(protected.table_id, protected.tenant_column) as type;
 $$;
 
--- What must hold whatever the rules say. The result of an update need not pass the guests' rules again.
-create or replace function postern_private.scope_sql(
+-- The scope of all but a superadmin who changes a global row. The result of an update need not pass the guests' rules again.
+create or replace function postern_private.member_scope_sql(
   protected postern_private.protected_tables, action text, is_result boolean default false
 ) returns text
 language plpgsql stable as $$
@@ -86,6 +86,21 @@ begin
     postern_private.tenant_sql(protected, action, true),
     postern_private.guest_limit_sql(protected, case when not is_result then guest_allows end)
   );
+end $$;
+
+-- What must hold whatever the rules say.
+create or replace function postern_private.scope_sql(
+  protected postern_private.protected_tables, action text, is_result boolean default false
+) returns text
+language plpgsql stable as $$
+begin
+  if not protected.has_global_rows then
+    return postern_private.member_scope_sql(protected, action, is_result);
+  end if;
+  return postern_private.or_global_sql(postern_private.member_scope_sql(protected, action, is_result), protected, action, case
+    when is_result and postern_private.allows_sql(protected.table_id, 'post-update') is not null then 'true'
+    else postern_private.global_allows_sql(protected, action)
+  end);
 end $$;
 
 create or replace function postern_private.has_scope_per_action(protected postern_private.protected_tables)
@@ -140,6 +155,10 @@ language plpgsql as $$
 declare
   policy text := format('policy %I on %s', 'postern_' || name, table_id);
 begin
+  if command = 'select' and name <> 'scope_read' then
+    row_sql := postern_private.install_new_row_checks(table_id, row_sql);
+  end if;
+
   execute concat(
     format('create %s as %s for %s to postern_app', policy, kind, command),
     case command when 'insert' then ' with check (' else ' using (' end || row_sql || ')',
@@ -187,6 +206,9 @@ begin
         end,
         case when postern_private.guest_allows_sql(table_id, action) is not null then
           'A guest reaches only the row of their share link, by the rules that call sharedWithMe().'
+        end,
+        case when postern_private.global_allows_sql(protected, action) is not null then
+          'A superadmin also reaches global rows, by the allows that name auth.is_superadmin.'
         end
       ]
     );
@@ -262,7 +284,8 @@ begin
       array_agg(postern_private.rule_line(r) order by r.id) as lines
     from postern_private.rules r,
       unnest(case
-        when r.actions @> '{list,create,update,delete}' and r.sql_by_action is null and not (splits_read or has_post_update) then '{all}'
+        when r.actions @> '{list,create,update,delete}' and r.sql_by_action is null and r.new_row_sql is null
+          and not (splits_read or has_post_update) then '{all}'
         else r.actions
       end) as action
     where r.table_id = install_allows.table_id and r.column_name is null and r.effect = 'allow'

@@ -230,7 +230,11 @@ begin
     table_id,
     'default_' || column_name,
     'before insert',
-    case when not is_forced then format('new.%I is null', column_name) end,
+    case
+      when postern_private.takes_null_tenant(table_id, column_name) then
+        format('new.%I is null and not postern_private.is_superadmin()', column_name)
+      when not is_forced then format('new.%I is null', column_name)
+    end,
     format(
       case
         when postern_private.is_partitioned(table_id)
@@ -296,6 +300,7 @@ begin
     );
   end if;
 
+  perform postern_private.install_globality_check(protected);
   perform postern_private.install_field_checks(protected);
   perform postern_private.install_references(table_id);
   perform postern_private.watch_for_children(table_id);

@@ -42,7 +42,7 @@ begin
     select from jsonb_path_query(node, 'strict $.** ? (exists (@.op))') as part
     where part ->> 'op' = 'relates'
       or (part ->> 'op' = 'call' and part ->> 'name' = any ('{hasRole,hasPermission,inTenant}' || rights_functions))
-      or postern_private.auth_name(part) in ('roles', 'groups', 'permissions', 'claims', 'is_staff', 'slug')
+      or postern_private.auth_name(part) in ('role', 'roles', 'groups', 'permissions', 'claims', 'is_staff', 'slug')
       or replace(postern_private.auth_name(part), 'column ', '') = postern_private.own_membership_column('role')
   );
 end $$;
@@ -85,6 +85,8 @@ begin
 
   if op = 'literal' then
     return postern_private.standing(node -> 'value' <> to_jsonb(value));
+  elsif postern_private.auth_name(node) in ('is_superadmin', 'is_system') then
+    return postern_private.standing(value);
   elsif op = 'peer' then
     return postern_private.standing(false, node, 'anywhere');
   elsif op = 'inTenant()' then
@@ -180,12 +182,13 @@ begin
           select from jsonb_path_query(p.node, 'strict $.** ? (@.op == "count")') as counting
           where postern_private.auth_name(counting #> '{args,0}') is not null and postern_private.is_any_membership(counting, p.scope)
         ) then postern_private.standing(false, p.node, 'anywhere')
-        when p.needs is null then postern_private.test_standing(
+        when p.needs is null then coalesce(of_callers_rows, postern_private.test_standing(
           p.node, p.value, p.scope || jsonb_build_object('assumed', assumed), tenant_column, rights_functions
-        )
+        ))
         when p.needs = 'exists' and postern_private.auth_name(p.node #> '{args,0}') is not null
           and postern_private.is_any_membership(p.node, p.scope)
           then postern_private.standing(false, p.node, 'anywhere')
+        when of_callers_rows is not null then of_callers_rows
         when p.needs in ('exists', 'always') and not p.node ? 'hops' and (
           postern_private.reads_handouts(p.node #> '{args,0}', rights_functions) or postern_private.reads_circumstances(p.node #> '{args,0}')
         ) then postern_private.standing(false, p.node)
@@ -196,7 +199,8 @@ begin
         -- A list of the caller's own names no organization for certain.
         when not p.node ? 'hops' and postern_private.auth_name(p.node #> '{args,0}') is not null then postern_private.standing(false, p.node)
       end as standing_if_tied
-    from postern_private.rule_parts(rule, rule.effect = 'allow') p
+    from postern_private.rule_parts(rule, rule.effect = 'allow') p,
+      postern_private.callers_rows_standing(p.node, p.needs, p.scope) as of_callers_rows
   ) as part;
 -- A rule that no longer fits the schema is drift.
 exception when sqlstate 'PT400' then

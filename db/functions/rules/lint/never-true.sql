@@ -17,13 +17,18 @@ begin
       'subject', postern_private.node_meaning(case when other @> '{"value": null}' then one else other end),
       'signs', case when (op = '==') = value then 'n' else '<=>' end
     ));
-  elsif op in ('==', '!=', '<', '<=', '>', '>=') then
+  -- A caller may hold several roles, and an address lies in several networks.
+  elsif op in ('==', '!=', '<', '<=', '>', '>=') and 'role' not in (
+    coalesce(postern_private.auth_name(one), ''), coalesce(postern_private.auth_name(other), '')
+  ) then
     signs := case when value then signs else translate('<=>', signs, '') end;
     return query
     select jsonb_build_array(jsonb_build_object('subject', postern_private.node_meaning(s.subject), 'signs', s.signs, 'other', s.other))
     from (values (one, signs, other), (other, translate(signs, '<>', '><'), one)) as s (subject, signs, other)
     where s.subject ->> 'op' <> 'literal';
-  elsif op = 'in' and other ->> 'op' = 'list' and not other @? '$.args[*] ? (@.value == null)' then
+  elsif op = 'in' and other ->> 'op' = 'list' and not other @? '$.args[*] ? (@.value == null)'
+    and coalesce(postern_private.auth_name(one), '') not in ('role', 'address')
+  then
     return query
     select jsonb_agg(jsonb_build_object(
       'subject', postern_private.node_meaning(one), 'signs', case when value then '=' else '<>' end, 'other', item
@@ -191,7 +196,7 @@ begin
   elsif op in ('hasSome', 'hasEvery') and other ->> 'op' = 'list' then
     return case when op = 'hasEvery' and other @> '{"args": [{"op": "literal", "value": null}]}' then 'only == and != can test for null' end;
   elsif op in ('in', 'contains()') and one ->> 'op' in ('path', 'call') and other ->> 'op' <> 'list'
-    and not one @? 'strict $.** ? (@.name == "can")'
+    and not one @? 'strict $.** ? (@.name == "can")' and postern_private.auth_name(one) is distinct from 'role'
   then
     return case when postern_private.element_type((postern_private.compile_tree(one, scope)).type) is not null then
       'it seeks a whole array among the items of a list'

@@ -89,6 +89,8 @@ begin
             )
             when p.value and p.node @> '{"op": "call", "name": "can"}' then (postern_private.can_target(p.node #> '{args,0}', p.scope)).hops
           end
+          union all
+          select postern_private.hops_to_one_row(p.node, p.scope) where p.needs is null
         ) as asked (hops)
       where hops -> 0 @> '{"is_many": true}' and p.scope -> 'row' = p.scope -> 'this'
         and postern_private.auth_name(p.node #> '{args,0}') is null;

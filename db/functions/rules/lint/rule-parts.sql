@@ -12,11 +12,15 @@ create or replace function postern_private.auth_name(node jsonb) returns text
 language sql stable
 return case
   when node #>> '{steps,0,name}' is distinct from 'auth' or node #> '{steps,0}' ? 'is_quoted' or node ? 'from' then null
-  when node #> '{steps,1}' ? 'is_quoted' and postern_private.names_adopted_row(node #> '{steps,1}')
+  when (node #> '{steps,1}' ? 'is_quoted' or node #>> '{steps,1,name}' = any (postern_private.yielding_auth_names()))
+    and postern_private.names_callers_row(node #> '{steps,1}')
     then 'column ' || (node #>> '{steps,1,name}')
+  when node #>> '{steps,1,name}' = 'postern' then node #>> '{steps,2,name}'
+  when node #>> '{steps,1,name}' = 'orgSlug' then 'slug'
+  when node #>> '{steps,1,name}' = 'organizationRole' then 'role'
   when node #>> '{steps,1,name}' = 'organization' and node #>> '{steps,2,name}' = 'slug' then 'slug'
   when node #>> '{steps,1,name}' = 'organization_id' then 'organization'
-  when node #>> '{steps,1,name}' = 'user_id' then 'id'
+  when node #>> '{steps,1,name}' in ('user_id', 'userId') then 'id'
   else coalesce(node #>> '{steps,1,name}', 'id')
 end;
 
@@ -154,5 +158,5 @@ begin
   target := postern_private.can_target(node #> '{args,0}', scope);
   table_id := coalesce(target.hops #>> '{-1,table}', scope #>> '{this,table}');
   quantifier := target.quantifier;
-  is_many := target.hops #> '{-1,is_many}';
+  is_many := not postern_private.is_one_row(target.hops -> -1);
 end $$;

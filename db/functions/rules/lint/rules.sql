@@ -10,6 +10,15 @@ from postern_private.live_rules r,
   )) as code
 where not exists (select from postern_public.permissions p where p.code = code.value);
 
+-- The texts that a rule compares auth.role with.
+create or replace function postern_private.compared_roles(tree jsonb) returns jsonb
+language sql stable as $$
+  select coalesce(jsonb_agg(code), '[]')
+  from jsonb_path_query(tree, 'strict $.** ? (@.op == "==" || @.op == "!=" || @.op == "in")') as test,
+    jsonb_path_query(test, 'strict $.args.** ? (@.op == "literal" && @.value.type() == "string").value') as code
+  where 'role' in (postern_private.auth_name(test #> '{args,0}'), postern_private.auth_name(test #> '{args,1}'));
+$$;
+
 create or replace view postern_private.lint_unknown_role as
 select distinct 'warning' as level, r.object,
   format('Nobody holds the role %s, which no organization has.', code) as message,
@@ -17,7 +26,7 @@ select distinct 'warning' as level, r.object,
 from postern_private.live_rules r,
   jsonb_array_elements_text(jsonb_path_query_array(
     r.tree, 'strict $.** ? (@.op == "call" && @.name == "hasRole").args[*] ? (@.op == "literal").value'
-  )) as code
+  ) || postern_private.compared_roles(r.tree)) as code
 where not exists (select from postern_private.role_templates t where t.code = code.value)
   and not exists (select from postern_public.roles held where held.code = code.value);
 
