@@ -74,6 +74,22 @@ describe("the port from ZenStack", async () => {
   });
 });
 
+test("each condition's translation is a rule that a fitting row passes, and an empty row does not", async () => {
+  const [table] = readFileSync(PAGE, "utf8").match(/^\| In CEL .*?\n\n/ms);
+  const rules = [...table.matchAll(/`([^`]+)` +\|$/gm)].map(([, rule]) => rule);
+  await db.sql(`
+    create table app.passes (id integer, granted_at timestamptz, lasts interval, network cidr[], regions text[], quota integer);
+    insert into app.passes values (1, now(), '1 day', '{127.0.0.0/8,::1}', '{eu-west}', 1), (2, null, null, null, null, null);
+    select postern.protect('app.passes'), postern.set_claims('${ada.id}', '{"region": "eu-west"}')`);
+
+  expect(rules).toHaveLength(5);
+  for (const rule of rules) {
+    await db.sql("select postern.allow('app.passes', 'read', $1, name => 'condition')", [rule]);
+    expect(await ada.column("select id from app.passes"), rule).toEqual([1]);
+  }
+  await db.sql("select postern.drop_rules('app.passes')");
+});
+
 test("lint finds no error in either port", async () => {
   expect(await db.sql("select id, object from postern.lint() where level = 'error'")).toEqual([]);
 });
