@@ -147,7 +147,7 @@ test("recursive rules give the least fixed point, to statements, can and explain
       ${definitions}
       select postern_private.finish_file_rules()`);
     const bodies = await db.column(
-      "select pg_get_function_sqlbody(oid) from pg_proc where pronamespace = 'postern_rules'::regnamespace",
+      "select pg_get_function_sqlbody(oid) from pg_proc where pronamespace = 'postern_rules'::regnamespace and proretset",
     );
     for (const body of bodies) forms.add(/RECURSIVE (\w+)/.exec(body)[1]);
 
