@@ -34,6 +34,7 @@ grant execute on function
   postern_private.named_key,
   postern_private.number_within,
   postern_private.peer_ids,
+  postern_private.probing_deadline,
   postern_private.related_ids,
   postern_private.require_no_renamed_column,
   postern_private.unmapped,
@@ -47,7 +48,7 @@ grant execute on function postern.can, postern.detail, postern.guard_call, poste
 grant execute on function postern.hidden_fields, postern.remedy to postern_app;
 
 -- These refuse all but the owner and an organization's admins.
-grant execute on function postern.explain, postern.rules, postern.who_can to postern_app;
+grant execute on function postern.can_as, postern.explain, postern.rules, postern.who_can to postern_app;
 grant execute on function postern.protected_tables, postern.readable_rows to postern_app;
 
 -- These refuse admins too, unless they are superadmins or admins_may_lint is on.

@@ -5,9 +5,15 @@ import { ruleWorld } from "./world.ts";
 
 const SEED = Number(process.env.TEST_SEED ?? 16);
 const ROUNDS = Number(process.env.TEST_ROUNDS ?? 10);
+// The caller reaches few rows, or so many that each row is probed, or so many and with no time to probe.
+const WAYS = [
+  { padding: 0, probingTime: "0" },
+  { padding: 201, probingTime: "1 hour" },
+  { padding: 201, probingTime: "0" },
+];
 const ACTIONS = ["read", "edit"];
 
-const { db, ada, bob, idsOf } = await ruleWorld(`
+const { db, ada, bob } = await ruleWorld(`
   create table app.folders (id int primary key, parent_id int references app.folders, owner_id uuid, flag boolean);
   create table app.links (
     id int primary key, folder_id int references app.folders, target_id int references app.folders, owner_id uuid, flag boolean
@@ -96,20 +102,21 @@ function randomRules(random, table) {
 }
 
 /** Stores new rows, compares every verdict with the evaluator's, and gives the lengths of the chains that explain shows. */
-async function compareOnRandomRows(random, rules, title) {
+async function compareOnRandomRows(random, rules, title, { padding, probingTime }) {
+  const ask = (query) => ada.column(`set local postern.probing_time = '${probingTime}'; ${query}`);
   const { stored, rows } = randomRows(random);
   await db.sql(`
     delete from app.links; delete from app.folders;
+    insert into app.folders select n, null, '${ada.id}', true from generate_series(101, 100 + ${padding}) n;
     insert into app.folders select * from jsonb_populate_recordset(null::app.folders, '${stored.folders}');
     insert into app.links select * from jsonb_populate_recordset(null::app.links, '${stored.links}')`);
   const may = leastFixedPoint(rules, rows, { id: ada.id });
   const allowed = (table, action) => rows.filter((row) => row.table === table && may(row, action));
   const ids = (table, action) => allowed(table, action).map(({ id }) => id);
 
-  for (const table of ["folders", "links"]) expect(await idsOf(ada, `app.${table}`), title).toEqual(ids(table, "read"));
-  const edited = await ada.column(
-    "select id from generate_series(1, 8) id where postern.can('app.folders', 'edit', id)",
-  );
+  for (const table of ["folders", "links"])
+    expect(await ask(`select id from app.${table} where id < 100 order by id`), title).toEqual(ids(table, "read"));
+  const edited = await ask("select id from generate_series(1, 8) id where postern.can('app.folders', 'edit', id)");
   expect(edited, title).toEqual(ids("folders", "edit"));
 
   const inherited = allowed("folders", "read").findLast(
@@ -151,8 +158,8 @@ test("recursive rules give the least fixed point, to statements, can and explain
     );
     for (const body of bodies) forms.add(/RECURSIVE (\w+)/.exec(body)[1]);
 
-    for (let turn = 0; turn < 3; turn++)
-      longestChain = Math.max(longestChain, await compareOnRandomRows(random, rules, definitions));
+    for (const way of WAYS)
+      longestChain = Math.max(longestChain, await compareOnRandomRows(random, rules, definitions, way));
   }
   expect(forms).toEqual(new Set(["found", "rounds"]));
   expect(longestChain).toBeGreaterThan(1);

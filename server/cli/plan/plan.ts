@@ -23,6 +23,9 @@ import type { Definition, Table } from "./snapshot.ts";
 import { bareName, namesLockedBy } from "./statements.ts";
 import { findNewAdoption, findUnknownTables, findUnrunCode } from "./unrun.ts";
 
+/** Recursive rules choose their way by the clock, and the work that a plan counts must not depend on it. */
+const NO_PROBING = "set local postern.probing_time = 0";
+
 export interface PlanOptions {
   appDir?: string | undefined;
   isProduction?: boolean;
@@ -45,7 +48,7 @@ const nothing = (): Parts => ({
 async function rolledBack<T>(client: ClientBase, work: () => Promise<T>, modes = "read write"): Promise<T> {
   await client.query("begin");
   try {
-    await client.query(`set transaction ${modes}; set local jit = off`);
+    await client.query(`set transaction ${modes}; set local jit = off; ${NO_PROBING}`);
     return await work();
   } finally {
     await client.query("rollback");

@@ -35,6 +35,8 @@ export interface Line {
 export interface Judgement {
   action: string;
   lines: Line[];
+  /** Those of all the people asked about who may. */
+  allowed: (string | null)[];
 }
 
 const ROWS = `
@@ -42,11 +44,10 @@ const ROWS = `
     (select json_agg(json_build_array(c.key, left(c.value, 200))) from json_each_text(r.row_values) c) as cells
   from postern.readable_rows($1, search => $2, key => $3) r`;
 
-// explain takes its people from the subquery, so the address is set before it runs.
-const EXPLAIN = `
-  select person.id as principal_id, e.*
-  from (select unnest($4::uuid[]), set_config('postern.assumed_address', $5, true)) as person (id),
-    postern.explain($1, $2, $3::text, person.id) e`;
+// The functions take their people from this subquery, so the address is set before they run.
+const PEOPLE = "(select unnest($4::uuid[]), set_config('postern.assumed_address', $5, true)) as person (id)";
+const EXPLAIN = `select person.id as principal_id, e.* from ${PEOPLE}, postern.explain($1, $2, $3::text, person.id) e`;
+const ALLOWED = `select person.id from ${PEOPLE}, postern.can_as($1, $2, $3::text, person.id) as allowed where allowed`;
 
 export function readRows(
   view: View,
@@ -78,21 +79,28 @@ export function actionsOf(rules: Rule[]): string[] {
   ];
 }
 
-/** Create is judged for a new row with the same values. A null among the people is an anonymous caller. */
+/**
+ * The reasons for one person, and the verdicts for the others. Create is judged for a new row with the same values.
+ * A person who is null is an anonymous caller.
+ */
 export async function judge(
   view: View,
   table: string,
   row: ReadableRow,
   action: string,
-  people: (string | null)[],
+  person: string | null,
+  others: (string | null)[],
 ): Promise<Judgement> {
   const key = action === "create" ? row.row_values : row.row_key;
+  const about = (people: (string | null)[]): unknown[] => [table, action, key, people, asked(view, "address")];
   try {
-    return { action, lines: await select<Line>(view, EXPLAIN, [table, action, key, people, asked(view, "address")]) };
+    const lines = await select<Line>(view, EXPLAIN, about([person]));
+    const allowed = (await select<{ id: string | null }>(view, ALLOWED, about(others))).map(({ id }) => id);
+    return { action, lines, allowed: lines[0]?.allowed ? [person, ...allowed] : allowed };
   } catch (error) {
     // The row that would be made is not this admin's to inspect, as when it would be another tenant's.
     if (action === "create" && error instanceof PosternError && error.code === "not_found")
-      return { action, lines: [] };
+      return { action, lines: [], allowed: [] };
     throw error;
   }
 }

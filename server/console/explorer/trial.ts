@@ -95,8 +95,8 @@ function rowCard({ cells }: ReadableRow, members: Member[], view: View): Html {
 function comparison(view: View, people: Person[], chosen: Person, row: ReadableRow, judgements: Judgement[]): Html {
   const judged = judgements.filter(({ lines }) => lines.length > 0);
   const rows = people.map((person) => {
-    const cells = judged.map(({ lines }) =>
-      lines.some(({ principal_id, allowed }) => allowed && principal_id === person.id)
+    const cells = judged.map(({ allowed }) =>
+      allowed.includes(person.id)
         ? html`<td><span class="holds"></span><span class="unseen">Allowed</span></td>`
         : html`<td><span class="lacks"></span><span class="unseen">Denied</span></td>`,
     );
@@ -139,14 +139,12 @@ export async function trial(view: View, table: string, rules: Rule[]): Promise<C
   }
 
   const people = peopleToCompare(members, person);
-  const ids = people.map(({ id }) => id);
+  const others = people.filter((other) => other !== person).map(({ id }) => id);
   const judgements: Judgement[] = [];
-  for (const action of actionsOf(rules)) judgements.push(await judge(view, table, row, action, ids));
-  const explanations = judgements.map(({ lines }) => lines.filter(({ principal_id }) => principal_id === person.id));
+  for (const action of actionsOf(rules)) judgements.push(await judge(view, table, row, action, person.id, others));
+  const explanations = judgements.map(({ lines }) => lines);
   const chains = await readChains(view, personKey(person), explanations);
-  const cards = judgements.map(({ action }, index) =>
-    verdictCard({ action, lines: explanations[index] ?? [] }, chains[index] ?? []),
-  );
+  const cards = judgements.map((judgement, index) => verdictCard(judgement, chains[index] ?? []));
   return html`
     ${form}
     <h2 class="unseen">What ${person.name} may do</h2>

@@ -166,3 +166,40 @@ test("a negation outside the cycle is fine, until another rule closes the cycle 
     "rule roots of",
   );
 });
+
+test("one row is judged without reading all that the caller reaches", async () => {
+  await db.sql(
+    fill(`
+    create index on app.folders (parent_id);
+    insert into app.folders select n, :acme, case when n < 200 then 1 else n / 2 end from generate_series(100, 20000) n;
+    analyze app.folders`),
+  );
+  const fetched =
+    "select seq_tup_read + idx_tup_fetch from pg_stat_xact_user_tables where relid = 'app.folders'::regclass";
+  await db.sql("create index owners on app.folders (owner_id)");
+
+  const [found, read] = await ada.column(`
+    set local postern.probing_time = '1 hour';
+    select set_config('test.earlier', (${fetched})::text, true);
+    select set_config('test.found', (select id from app.folders where id = 19999)::text, true);
+    select current_setting('test.found')::int union all select ((${fetched}) - current_setting('test.earlier')::int)::int`);
+
+  expect(found).toBe(19999);
+  expect(read).toBeLessThan(2000);
+});
+
+test("a rule may both inherit and let a guest in, who inherits nothing", async () => {
+  await only("app.folders", ["allow", "read,share", "owner_id == auth.id || sharedWithMe() || can(parent)"]);
+  await db.sql("select postern.allow('app.folders', 'update', 'can(this, \"read\")')");
+  const asGuest = (query) =>
+    db.column(`
+      select postern_private.set_context(jsonb_build_object('share', jsonb_build_object(
+        'table_id', 'app.folders'::regclass::oid, 'key', '{"id": 1}'::jsonb, 'organization_id', '${acme.id}'
+      )));
+      ${query}`);
+
+  expect(await ada.column("update app.folders set is_sealed = false returning id")).toEqual([1, 2, 3]);
+  expect(await asGuest("select id from generate_series(1, 6) id where postern.can('app.folders', 'read', id)")).toEqual(
+    [1],
+  );
+});

@@ -123,18 +123,27 @@ begin
   scope := scope - 'answers' - 'trail' - 'item' || jsonb_build_object('row', scope -> 'this', 'spelled', spelled || to_jsonb(action));
 
   with compiled as materialized (
-    select r.id, r.effect, postern_private.compile_condition(
+    select r.id, r.effect, postern_private.admits_guests(r, action) as admits_guests, postern_private.compile_condition(
       r.tree, scope || jsonb_build_object('action', postern_private.implied_action(r, action))
     ) as part
     from postern_private.rules r
     where r.table_id = protected.table_id and r.column_name is null and action = any (r.actions) and not spelled ? action
   )
   select postern_private.all_of(
-      case when postern_private.has_scope_per_action(protected) then postern_private.or_global_sql(
-        postern_private.member_scope_sql(protected, action), protected, action,
-        postern_private.any_of(variadic array_agg((c.part).when_true order by c.id) filter (
-          where c.effect = 'allow' and postern_private.is_for_superadmins((c.part).when_true)
-        ))
+      -- The scope is spelled out too, since the stored SQL of these rules may be about to change.
+      case when postern_private.has_scope_per_action(protected) then postern_private.any_of(
+        postern_private.all_of(
+          postern_private.tenant_sql(protected, action, bool_or(c.admits_guests) is true),
+          case when bool_or(c.admits_guests) then postern_private.guest_limit_sql(
+            protected, postern_private.any_of(variadic array_agg((c.part).when_true order by c.id) filter (where c.admits_guests))
+          ) end
+        ),
+        case when protected.has_global_rows and action not in ('list', 'detail', 'share') then postern_private.global_row_sql(
+          protected,
+          postern_private.any_of(variadic array_agg((c.part).when_true order by c.id) filter (
+            where c.effect = 'allow' and postern_private.is_for_superadmins((c.part).when_true)
+          ))
+        ) end
       ) end,
       postern_private.any_of(variadic array_agg((c.part).when_true order by c.id) filter (where c.effect = 'allow')),
       postern_private.all_of(variadic array_agg((c.part).when_false order by c.id) filter (where c.effect = 'deny'))

@@ -221,7 +221,7 @@ begin
   perform postern_private.refuse_rule(
     node,
     'Expected a relation',
-    'Name a foreign key without its _id, or a table that points here. For an array, use contains.'
+    'Name a foreign key without its _id, or a table that points here.'
   );
   return null;
 end $$;

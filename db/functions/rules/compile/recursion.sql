@@ -14,17 +14,23 @@ language sql as $$
 $$;
 
 -- The queries for one member: `start`, and `next`, which reads the rows last found from `frontier`.
--- A member is linear if one inherited row is always enough. Then `next` need not know what else has been found.
+-- A member is linear if one inherited row is always enough. Then `next` need not know what else has been found, and the
+-- walk also goes the other way: `passes` says whether the frontier's row passes alone, and `above` gives those that it could inherit from.
 create or replace function postern_private.member_queries(
-  step integer, table_id regclass, action text, is_linear boolean, out start text, out next text, out needs_several boolean
+  step integer, table_id regclass, action text, is_linear boolean,
+  out start text, out next text, out passes text, out above text, out needs_several boolean
 )
 language plpgsql as $$
 declare
   protected postern_private.protected_tables := postern_private.require_protected(table_id);
-  head text := format('select %s, %2$I.tableoid, %2$I.ctid from %s', step, protected.alias, table_id);
-  scope text := postern_private.member_scope_sql(protected, action);
+  head text := format('select %s, %2$I.tableoid, %2$I.ctid', step, protected.alias);
+  -- A guest has one row, and inherits nothing.
+  scope text := postern_private.tenant_sql(protected, action, false);
   is_known constant text := 'rounds.known ? concat_ws('' '', %s, %%1$I.tableoid, %%1$I.ctid)';
   is_found constant text := 'frontier.step = %s and frontier.table_id = %%1$I.tableoid and frontier.row_id = %%1$I.ctid';
+  -- "is true" keeps the planner from hashing a whole table to answer it.
+  is_asked constant text := '(%1$I.tableoid = asked.table_id and %1$I.ctid = asked.row_id) is true';
+  is_frontier text := format(format(is_found, step), protected.alias);
 begin
   with asks as materialized (select * from postern_private.cycle_inheritances(table_id, action)),
   rules as materialized (
@@ -55,66 +61,88 @@ begin
         postern_private.all_of(variadic array_agg(r.with_known order by r.id) filter (where r.effect = 'deny'))
       ) as with_known
     from rules r
+  ),
+  edges as (
+    select a.asked_step, row_number() over (order by r.id, a.ask -> 'span') as place,
+      format(
+        '%s%s cross join lateral (select %3$I.tableoid, %3$I.ctid) as asked (table_id, row_id)',
+        table_id, postern_private.trail_sql(a.ask -> 'trail'), a.ask ->> 'alias'
+      ) as source,
+      case when not is_linear then postern_private.all_of(whole.scope_with_known, whole.with_known) else postern_private.all_of(
+        postern_private.or_global_sql(scope, protected, action, r.is_for_global::text),
+        postern_private.answered_sql(a.rule, action, r.none || jsonb_build_object(a.ask ->> 'span', is_asked)),
+        whole.denies_alone
+      ) end as condition
+    from asks a
+    join rules r on r.id = (a.rule).id
+    cross join whole
   )
   select
-    format('%s where %s', head, postern_private.all_of(whole.scope_alone, whole.allows_alone, whole.denies_alone)),
+    format('%s from %s where %s', head, table_id, alone),
+    (
+      select string_agg(format(
+        '%s from %s join frontier on (frontier.step, frontier.table_id, frontier.row_id) = (%s, asked.table_id, asked.row_id) where %s',
+        head, e.source, e.asked_step, e.condition
+      ), ' union all ' order by e.place)
+      from edges e
+    ),
+    format('exists (select from %s where %s and %s)', table_id, is_frontier, alone),
     (
       select string_agg(
-        format(
-          '%s%s join frontier on %s where %s',
-          head,
-          postern_private.trail_sql(a.ask -> 'trail'),
-          format(format(is_found, a.asked_step), a.ask ->> 'alias'),
-          case when not is_linear then postern_private.all_of(whole.scope_with_known, whole.with_known) else postern_private.all_of(
-            postern_private.or_global_sql(scope, protected, action, r.is_for_global::text),
-            postern_private.answered_sql(a.rule, action, r.none || jsonb_build_object(a.ask ->> 'span', format(is_found, a.asked_step))),
-            whole.denies_alone
-          ) end
-        ),
-        ' union all ' order by r.id, a.ask -> 'span'
+        format('select %s, asked.* from %s join frontier on %s where %s', e.asked_step, e.source, is_frontier, e.condition),
+        ' union all ' order by e.place
       )
-      from asks a
-      join rules r on r.id = (a.rule).id
+      from edges e
     ),
     exists (
       select from asks a
       join asks other on (other.rule).id = (a.rule).id
       where a.is_universal or (a.rule).effect = 'deny' or postern_private.are_conjoined(a.branches, other.branches)
     )
-  into start, next, needs_several
-  from whole;
+  into start, next, passes, above, needs_several
+  from whole, postern_private.all_of(whole.scope_alone, whole.allows_alone, whole.denies_alone) as alone;
 end $$;
 
--- The rows of the table on which the caller has the action. Null unless it is recursive.
-create or replace function postern_private.fixed_point_sql(table_id regclass, action text) returns text
+-- `query` gives the rows of the table on which the caller has the action, and is null unless that is recursive.
+-- `probe` says so of the one row that $1 and $2 name, by walking up from it. Only a linear cycle has one.
+create or replace function postern_private.fixed_point_sql(table_id regclass, action text, out query text, out probe text)
 language plpgsql as $$
 declare
   is_linear boolean;
   starts text;
   nexts text;
+  passes text;
+  aboves text;
   needs_several boolean;
   own_step integer;
 begin
   foreach is_linear in array array[true, false] loop
-    select string_agg(q.start, ' union all ' order by c.step), string_agg(q.next, ' union all ' order by c.step), bool_or(q.needs_several),
+    select string_agg(q.start, ' union all ' order by c.step), string_agg(q.next, ' union all ' order by c.step),
+      string_agg(q.passes, ' or ' order by c.step), string_agg(q.above, ' union all ' order by c.step), bool_or(q.needs_several),
       min(c.step) filter (where (c.member_id, c.member_action) = (table_id, action))
-    into starts, nexts, needs_several, own_step
+    into starts, nexts, passes, aboves, needs_several, own_step
     from postern_private.cycle_of(table_id, action) c,
       postern_private.member_queries(c.step, c.member_id, c.member_action, is_linear) q;
 
     if own_step is null then
-      return null;
+      return;
     elsif not needs_several then
-      return format(
+      query := format(
         'with recursive found (step, table_id, row_id) as ((%s) union (with frontier as (table found) %s))
         select found.table_id, found.row_id from found where found.step = %s',
         starts, nexts, own_step
       );
+      probe := format(
+        'with recursive found (step, table_id, row_id) as (select %s, $1, $2 union (with frontier as (table found) %s))
+        select exists (select from found as frontier where %s)',
+        own_step, aboves, passes
+      );
+      return;
     end if;
   end loop;
 
   -- Each round carries all that is known so far, as the keys of a JSON object.
-  return format(
+  query := format(
     'with recursive rounds (known, steps, table_ids, row_ids) as (
       select %4$s from (%1$s) as found (step, table_id, row_id)
       union all

@@ -49,17 +49,21 @@ begin
   return term;
 end $$;
 
--- The allows that speak of guests, or null. Other allows take a member for granted, so they do not count.
+-- Whether a rule is an allow that speaks of guests. Other allows take a member for granted, so they do not count.
+create or replace function postern_private.admits_guests(rule postern_private.rules, action text) returns boolean
+language sql immutable
+return rule.column_name is null and rule.effect = 'allow' and action in ('list', 'detail', 'update', 'delete')
+  and rule.actions && case when action in ('list', 'detail') then '{list,detail}' else array[action] end
+  and rule.tree @? 'strict $.** ? (@.op == "call" && @.name == "sharedWithMe")';
+
+-- Those allows, or null.
 create or replace function postern_private.guest_allows_sql(table_id regclass, action text) returns text
 language plpgsql stable as $$
 begin
   return (
     select '(' || string_agg(postern_private.rule_sql(r, action), ' or ' order by r.id) || ')'
     from postern_private.rules r
-    where r.table_id = guest_allows_sql.table_id and r.column_name is null and r.effect = 'allow'
-      and r.actions && case when action in ('list', 'detail') then '{list,detail}' else array[action] end
-      and action in ('list', 'detail', 'update', 'delete')
-      and r.tree @? 'strict $.** ? (@.op == "call" && @.name == "sharedWithMe")'
+    where r.table_id = guest_allows_sql.table_id and postern_private.admits_guests(r, action)
   );
 end $$;
 

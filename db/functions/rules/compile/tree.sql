@@ -28,9 +28,12 @@ begin
         node ->> 'name',
         array(select f.name from postern_private.rule_functions f order by 1) || '{some,every,none}'::text[]
           || array(select jsonb_object_keys(postern_private.rule_words()))
-      ) || case when exists (
-        select from pg_proc p where p.proname = (node ->> 'name')::name and p.pronamespace <> 'postern'::regnamespace
-      ) then ' A SQL function needs postern.register_function first.' else '' end
+      ) || case
+        when exists (select from pg_proc p where p.proname = (node ->> 'name')::name and p.pronamespace <> 'postern'::regnamespace)
+          then ' A SQL function needs postern.register_function first.'
+        when node ->> 'name' = 'check' then ' To ask another table''s rules, write can(relation).'
+        else ''
+      end
     );
   end if;
 

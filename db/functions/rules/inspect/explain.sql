@@ -62,6 +62,32 @@ exception when sqlstate 'PT403' then
   end;
 end $$;
 
+create or replace function postern.can_as(
+  table_name regclass,
+  action text,
+  key anycompatible,
+  principal_id uuid,
+  organization_id uuid default null,
+  changes jsonb default null
+) returns boolean
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
+declare
+  tenant_id pg_catalog.uuid := postern_private.inspect(table_name, action, to_jsonb(key), organization_id);
+  own_context pg_catalog.text := coalesce(current_setting('postern.context', true), '');
+  own_visit pg_catalog.text := coalesce(current_setting('postern.visited_organization_id', true), '');
+  allowed boolean;
+begin
+  perform postern_private.require_inspectable_principal(principal_id);
+  allowed := postern_private.assume_principal(principal_id, tenant_id) is null;
+  perform postern.visit(tenant_id);
+  allowed := allowed and postern.can(table_name, action, key, changes);
+
+  perform set_config('postern.context', own_context, true), set_config('postern.visited_organization_id', own_visit, true);
+  return allowed;
+end $$;
+
+comment on function postern.can_as is 'Whether a principal may act on a row: the answer of explain, without the cost of its reasons.';
+
 create or replace function postern.explain(
   table_name regclass,
   action text,
@@ -79,7 +105,7 @@ create or replace function postern.explain(
   decided_by text,
   span integer[]
 )
-language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp set plan_cache_mode = force_generic_plan as $$
 declare
   tenant_id pg_catalog.uuid := postern_private.inspect(table_name, action, to_jsonb(key), organization_id);
   own_context pg_catalog.text := coalesce(current_setting('postern.context', true), '');

@@ -22,6 +22,13 @@ begin
   );
 end $$;
 
+create or replace function postern_private.global_row_sql(protected postern_private.protected_tables, condition text) returns text
+language sql stable as $$
+  select postern_private.all_of(
+    format('%I.%I is null', protected.alias, protected.tenant_column), '(select postern_private.is_superadmin())', coalesce(condition, 'false')
+  );
+$$;
+
 -- Widens a scope to the global rows that meet the condition, if the action has such allows.
 create or replace function postern_private.or_global_sql(
   scope text, protected postern_private.protected_tables, action text, condition text
@@ -31,9 +38,7 @@ begin
   if postern_private.global_allows_sql(protected, action) is null then
     return scope;
   end if;
-  return postern_private.any_of(scope, postern_private.all_of(
-    format('%I.%I is null', protected.alias, protected.tenant_column), '(select postern_private.is_superadmin())', coalesce(condition, 'false')
-  ));
+  return postern_private.any_of(scope, postern_private.global_row_sql(protected, condition));
 end $$;
 
 -- Whether a null that a superadmin gives for this column stays, and makes the row global.

@@ -107,7 +107,7 @@ with readers (catalogue, id, sql) as materialized (
   join pg_class v on v.oid = w.ev_class
   where v.relnamespace = 'postern_rules'::regnamespace
   union all
-  select 'pg_proc'::regclass, to_regprocedure(d.view_name || '()'), null from postern_private.delegations d
+  select 'pg_proc'::regclass, to_regprocedure(d.view_name || '(integer)'), null from postern_private.delegations d
 ),
 columns as materialized (
   select d.refobjid as table_id, d.refobjsubid as number, string_agg(r.sql, ' ') as sql

@@ -86,7 +86,7 @@ language sql as $$
   )
   from postern_private.delegations d
   join pg_class c on c.oid = d.table_id,
-    postern_private.fixed_point_sql(d.table_id, d.action) as query
+    postern_private.fixed_point_sql(d.table_id, d.action)
   where query is not null;
 $$;
 
