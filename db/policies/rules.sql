@@ -27,6 +27,7 @@ grant execute on function
   postern_private.json_networks,
   postern_private.json_number,
   postern_private.json_order,
+  postern_private.json_readable,
   postern_private.json_text,
   postern_private.json_uuid,
   postern_private.member_entity_ids,

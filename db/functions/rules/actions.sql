@@ -44,12 +44,14 @@ begin
   );
 end $$;
 
+-- Volatile, so that it sees an action which the same statement has defined.
 create or replace function postern_private.table_actions(table_id regclass, actions text) returns text[]
-language sql stable as $$
-  select postern_private.parse_actions(
+language plpgsql as $$
+begin
+  return postern_private.parse_actions(
     actions, 'read'::text || postern_private.built_in_actions() || 'all'::text || postern_private.own_actions(table_id)
   );
-$$;
+end $$;
 
 -- Those that can() and the tools take.
 create or replace function postern_private.askable_actions(table_id regclass) returns text[]

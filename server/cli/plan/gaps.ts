@@ -3,14 +3,13 @@ import { implies, leavesOf } from "./judge/formula.ts";
 import type { Question } from "./judge/questions.ts";
 import type { Rehearsal } from "./rehearse.ts";
 import type { AccessChange, Gap, RuleChange } from "./report.ts";
-import type { Table } from "./snapshot.ts";
+import type { Snapshot, Table } from "./snapshot.ts";
 import { conditionsOf } from "./unrun.ts";
 
 // Access that today's rows and callers cannot show. Whatever could grant and is left out must be named.
 
 /** What a caller has only in some sessions, which a plan does not take on. */
 const OTHER_SESSIONS: [RegExp, string][] = [
-  [/guest_share/, "guests with a share link"],
   [/impersonation_id/, "staff who impersonate someone"],
   [/caller_address|client_address|request,address/, "callers by their network address"],
   [/['"]system['"]/, "the system principal"],
@@ -22,9 +21,12 @@ export function findUnseenCases(table: Table, questions: Question[], access: Acc
   const code = copies.definitions.unfold(
     widening.flatMap(({ before, after }) => [...leavesOf(before), ...leavesOf(after)]).join("\n"),
   );
-  const sessions = OTHER_SESSIONS.filter(([sign]) => sign.test(code)).map(
-    ([, who]) => `Its rules change, and speak of ${who}.`,
-  );
+  // A guest gets no further than the table of their link, whatever can() leads to.
+  const admitsGuests = widening.length > 0 && conditionsOf(table).includes("guest_share");
+  const sessions = [
+    ...(admitsGuests ? ["guests with a share link"] : []),
+    ...OTHER_SESSIONS.filter(([sign]) => sign.test(code)).map(([, who]) => who),
+  ].map((who) => `Its rules change, and speak of ${who}.`);
   const writes = widening
     .filter(({ action }) => ["create", "post-update"].includes(action))
     .filter(({ action }) => !access.some((change) => change.action === action && change.gains.length > 0))
@@ -95,7 +97,26 @@ function* inOtherRules({ rules }: Change): Generator<Gap> {
   }
 }
 
+function tablesWithResultAllows({ rules }: Snapshot): Set<string> {
+  const allows = rules.filter(
+    ({ definition: { effect, actions } }) => effect === "allow" && `${actions}`.split(",").includes("post-update"),
+  );
+  return new Set(allows.map(({ target }) => target));
+}
+
+/** A post-update allow takes the place of the update allows, which a row that stays as it is passes already. */
+function* inResults({ before, after }: Change): Generator<Gap> {
+  const [earlier, later] = [tablesWithResultAllows(before), tablesWithResultAllows(after)];
+  for (const subject of new Set([...earlier, ...later])) {
+    if (earlier.has(subject) === later.has(subject)) continue;
+    yield {
+      subject,
+      reason: "Other rules come to judge the result of an update, and may allow values that no row has today.",
+    };
+  }
+}
+
 /** Changes to what decides access in other ways than by a condition which the owner can evaluate on a row. */
 export function findOtherWays(change: Change): Gap[] {
-  return [...inPolicies(change), ...inCode(change), ...inOtherRules(change)];
+  return [...inPolicies(change), ...inCode(change), ...inOtherRules(change), ...inResults(change)];
 }

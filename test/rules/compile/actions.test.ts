@@ -92,6 +92,12 @@ test("the same words for update and for read are not taken for the same conditio
   await db.sql("select postern.drop_rule('app.repos', 'anyone')");
 });
 
+test("one statement may define an action and give it a rule", async () => {
+  await db.sql("select postern.define_action('app.repos', 'fork'), postern.allow('app.repos', 'fork', 'id == 2')");
+
+  expect(await may(ada, "fork")).toEqual([2]);
+});
+
 test.each([
   ["allow('app.repos', 'pusj', 'true')", 'There is no action "pusj" here. Did you mean push?'],
   ["allow('app.commits', 'push', 'true')", 'There is no action "push" here'],

@@ -234,3 +234,16 @@ test("a partitioned table with an awkward name is protected, and so are its part
   expect(await idsOf(globex.owner, 'app."Event Log"')).toEqual([]);
   expect(await idsOf(globex.owner, "app.event_a")).toEqual([]);
 });
+
+test.each(['{"level": 1e999999}', '{"level": 2, "note": "\\u0000"}'])(
+  "a json column that holds %s raises no error",
+  async (document) => {
+    await db.sql(
+      "drop table if exists app.documents cascade; create table app.documents (id int primary key, meta json)",
+    );
+    await db.sql(`insert into app.documents values (1, '{"level": 2}'), (2, $1)`, [document]);
+    await db.sql("select postern.protect('app.documents')");
+
+    expect(await matches("app.documents", "meta.level + 1 > 2 || 'other' in meta")).toEqual([1]);
+  },
+);

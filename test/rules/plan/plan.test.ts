@@ -243,6 +243,20 @@ test("what could grant and cannot be judged is named, and fails --strict", async
   expect(await db.column("select line from app.logs")).toEqual(["Started"]);
 });
 
+test("a first post-update allow, which frees the result from the update rules, makes the plan incomplete", async () => {
+  const result = await adding("select postern.allow('app.posts', 'post-update', 'true')");
+
+  expect(gapsOf(result)).toEqual({ "app.posts": expect.stringContaining("judge the result of an update") });
+});
+
+test("a rule that comes back to its own table, and is unchanged, locks nothing", async () => {
+  const siblings = `${BASE} select postern.allow('app.comments', 'read', 'post.comments.some(id == 10)');`;
+  await app.migrate({ [RULES]: siblings });
+  onTestFinished(() => app.migrate({ [RULES]: BASE }));
+
+  expect((await app.plan({ [RULES]: `${siblings} -- A remark` })).locks).toEqual([]);
+});
+
 test("a policy that the owner cannot evaluate hides no gain, and one that asks postern.can is named", async () => {
   const result = await adding(`
     create policy guarded on app.posts as restrictive using (exists (select from app.pages));

@@ -67,8 +67,10 @@ begin
   term.type := postern_private.base_type(type);
   if term.type = 'json'::regtype then
     term.type := 'jsonb';
+    term.sql := format('postern_private.json_readable(%s)', sql);
+  else
+    term.sql := case term.type when type then sql else format('%s::%s', sql, format_type(term.type, -1)) end;
   end if;
-  term.sql := case term.type when type then sql else format('%s::%s', sql, format_type(term.type, -1)) end;
   return term;
 end $$;
 

@@ -41,7 +41,7 @@ end $$;
 create or replace function postern_private.rehearse_install() returns void
 language plpgsql set search_path = pg_catalog, pg_temp as $$
 declare
-  compiled regclass[] := postern_private.compile_stale_tables('{}');
+  compiled regclass[] := postern_private.compile_new_rows(postern_private.compile_stale_tables('{}'));
 begin
   perform set_config('postern.rehearsed_tables', (postern_private.rehearsed_tables() || compiled)::oid[]::text, true);
 end $$;

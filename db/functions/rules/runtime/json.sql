@@ -1,5 +1,14 @@
 -- How compiled rules read JSON. A value of another type reads as null, so no row can make a rule raise.
 
+-- A json column may hold what jsonb cannot, such as 1e999999 or a NUL. Such a document reads as null.
+create or replace function postern_private.json_readable(value json) returns jsonb
+language plpgsql immutable strict set search_path = pg_catalog, pg_temp as $$
+begin
+  return value::jsonb;
+exception when data_exception or program_limit_exceeded then
+  return null;
+end $$;
+
 create or replace function postern_private.json_text(value jsonb) returns text
 language sql immutable parallel safe
 return case jsonb_typeof(value) when 'string' then value #>> '{}' end;
