@@ -143,6 +143,7 @@ set local check_function_bodies = off;
 \ir functions/rules/compile/lists.sql
 \ir functions/rules/compile/terms.sql
 \ir functions/rules/compile/relations.sql
+\ir functions/rules/compile/subqueries.sql
 \ir functions/rules/compile/tenants.sql
 \ir functions/rules/compile/delegation.sql
 \ir functions/rules/compile/cycles.sql
@@ -161,6 +162,7 @@ set local check_function_bodies = off;
 \ir functions/rules/install/install.sql
 \ir functions/rules/install/digests.sql
 \ir functions/rules/install/delegations.sql
+\ir functions/rules/install/conditions.sql
 \ir functions/rules/install/policies.sql
 \ir functions/rules/install/global-rows.sql
 \ir functions/rules/install/grants.sql
@@ -190,6 +192,7 @@ set local check_function_bodies = off;
 \ir functions/rules/lint/counts.sql
 \ir functions/rules/lint/rule-parts.sql
 \ir functions/rules/lint/callers-rows.sql
+\ir functions/rules/lint/ties.sql
 \ir functions/rules/lint/founders.sql
 \ir functions/rules/lint/never-true.sql
 \ir functions/rules/lint/owner-rights.sql

@@ -195,7 +195,13 @@ begin
   return query
   select coalesce(r.table_id::text, r.signature), r.column_name, r.name, postern_private.effect_label(r),
     postern_private.actions_label(r.actions), r.source,
-    coalesce((select string_agg(format('%s: %s', postern_private.action_label(a.key), a.value), E'\n') from jsonb_each_text(r.sql_by_action) a), r.sql),
+    coalesce(
+      (
+        select string_agg(format('%s: %s', postern_private.action_label(a.key), a.value), E'\n')
+        from jsonb_each_text(r.sql_by_action) a
+      ),
+      r.sql
+    ),
     r.is_from_files
   from postern_private.rules r
   where (table_name is null or r.table_id = table_name)

@@ -65,7 +65,8 @@ begin
   select jsonb_agg(compiled order by r.id) filter (where postern_private.is_policy_rule(r)),
     jsonb_agg(compiled order by r.id) filter (where not postern_private.is_policy_rule(r))
   into policy_rules, other_rules
-  from postern_private.rules r, jsonb_build_array(r.name, r.effect, r.actions, r.column_name, r.source, r.sql, r.sql_by_action, r.new_row_sql) as compiled
+  from postern_private.rules r,
+    jsonb_build_array(r.name, r.effect, r.actions, r.column_name, r.source, r.sql, r.sql_by_action, r.new_row_sql) as compiled
   where r.table_id = protected.table_id;
 
   return md5(jsonb_build_array(
