@@ -52,6 +52,8 @@ function randomTest(random, table, depth) {
     ...table.children.flatMap(({ name, table: child }) => [
       () => `${name}.${random.pick(["some", "some", "none"])}(${randomTest(random, child, depth - 1)})`,
       () => `${name}.some(owner_id == auth.id)`,
+      // With a can() in the child's rules, this makes a cycle.
+      () => `can(${name}.some, 'read')`,
       () => `${name}.count(row, row.owner_id == auth.id) ${random.pick(["> 0", "== 0", "* 2 == 2"])}`,
     ]),
     ...table.keys.flatMap(({ name, parent }) => [
