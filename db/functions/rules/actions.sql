@@ -71,6 +71,11 @@ begin
   return actions[1];
 end $$;
 
+-- As pg_policy.polcmd has it. Null for an action that no policy decides.
+create or replace function postern_private.policy_command(action text) returns "char"
+language sql immutable
+return ('{"list": "r", "detail": "r", "create": "a", "update": "w", "post-update": "w", "delete": "d"}'::jsonb ->> action)::"char";
+
 create or replace function postern_private.action_label(action text) returns text
 language sql immutable
 return case action when 'list' then 'read' else action end;

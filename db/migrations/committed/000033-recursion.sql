@@ -1,5 +1,5 @@
 --! Previous: sha1:955f64829e03ae3a9fbb5348848bc3e957ec43a3
---! Hash: sha1:a1e7a8274ed212a0dbc6011aaabe1799133d852c
+--! Hash: sha1:1ebfd9d9637dea8ad19b6846948ae98ad1c8eeea
 --! Message: recursion
 
 -- The actions that the app has defined for a table.
@@ -15,6 +15,7 @@ alter type postern_private.term add attribute asks jsonb[];
 
 drop function if exists
   postern_private.compile_can_every(jsonb, jsonb, text, jsonb),
+  postern_private.delegated_sql(postern_private.delegations),
   postern_private.delegation_digest(postern_private.delegations),
   postern_private.is_tied(regclass, text, text, text),
   postern_private.judged_action(text),

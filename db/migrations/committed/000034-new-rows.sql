@@ -1,5 +1,5 @@
---! Previous: sha1:a1e7a8274ed212a0dbc6011aaabe1799133d852c
---! Hash: sha1:5e61e311b28e5b57e934424711a058173246b991
+--! Previous: sha1:1ebfd9d9637dea8ad19b6846948ae98ad1c8eeea
+--! Hash: sha1:4d6a31eb0397619910d7b2f3a29915ec2c1d3188
 --! Message: new-rows
 
 -- Set for a rule on reading that comes back to its own table: its SQL for a row that is not stored yet.

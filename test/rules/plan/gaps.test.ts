@@ -69,6 +69,18 @@ test("a first post-update allow, which frees the result from the update rules, m
   expect(gapsOf(result)).toEqual({ "app.posts": expect.stringContaining("judge the result of an update") });
 });
 
+test("guests are named for the table of their link, and not for those that lean on it", async () => {
+  const shared = `${BASE} select postern.allow('app.posts', 'read', 'sharedWithMe()');`;
+  await app.migrate({ [RULES]: shared });
+  onTestFinished(() => app.migrate({ [RULES]: BASE }));
+
+  const result = await app.plan({ [RULES]: `${shared} select postern.allow('app.posts', 'read', 'id == 3');` });
+
+  expect(result.not_judged.filter(({ reason }) => reason.includes("guests")).map(({ subject }) => subject)).toEqual([
+    "app.posts",
+  ]);
+});
+
 test("a rule that comes back to its own table, and is unchanged, locks nothing", async () => {
   const siblings = `${BASE} select postern.allow('app.comments', 'read', 'post.comments.some(id == 10)');`;
   await app.migrate({ [RULES]: siblings });

@@ -25,8 +25,7 @@ create or replace function postern_private.policy_conditions(table_id regclass, 
 returns table (name text, is_permissive boolean, source text, sql text)
 language plpgsql stable as $$
 declare
-  command "char" :=
-    '{"list": "r", "detail": "r", "create": "a", "update": "w", "post-update": "w", "delete": "d"}'::jsonb ->> action;
+  command "char" := postern_private.policy_command(action);
 begin
   return query
   select p.polname::text, p.polpermissive, printed, case

@@ -1,30 +1,32 @@
 -- Assembles compiled rules into the condition for each action.
 
-create or replace function postern_private.allows_sql(table_id regclass, action text, column_name text default null)
+-- That one of the allows grants, or that all the denies let pass. Null when there are none.
+create or replace function postern_private.effect_sql(effect text, table_id regclass, action text, column_name text)
 returns text
 language plpgsql stable as $$
 begin
   return (
-    select postern_private.joined_conditions(array_agg(postern_private.rule_sql(r, action) order by r.id), 'or')
+    select postern_private.joined_conditions(
+      array_agg(postern_private.rule_sql(r, action) order by r.id), case effect_sql.effect when 'allow' then 'or' else 'and' end
+    )
     from postern_private.rules r
-    where r.table_id = allows_sql.table_id and r.column_name is not distinct from allows_sql.column_name
-      and r.effect = 'allow' and action = any (r.actions)
+    where r.table_id = effect_sql.table_id and r.column_name is not distinct from effect_sql.column_name
+      and r.effect = effect_sql.effect and action = any (r.actions)
     having count(r.sql) > 0
   );
 end $$;
 
+create or replace function postern_private.allows_sql(table_id regclass, action text, column_name text default null)
+returns text
+language sql stable as $$
+  select postern_private.effect_sql('allow', table_id, action, column_name);
+$$;
+
 create or replace function postern_private.denies_sql(table_id regclass, action text, column_name text default null)
 returns text
-language plpgsql stable as $$
-begin
-  return (
-    select postern_private.joined_conditions(array_agg(postern_private.rule_sql(r, action) order by r.id), 'and')
-    from postern_private.rules r
-    where r.table_id = denies_sql.table_id and r.column_name is not distinct from denies_sql.column_name
-      and r.effect = 'deny' and action = any (r.actions)
-    having count(r.sql) > 0
-  );
-end $$;
+language sql stable as $$
+  select postern_private.effect_sql('deny', table_id, action, column_name);
+$$;
 
 -- Leaves out what is null, repeated or neutral, and is a constant if one of the conditions decides it.
 create or replace function postern_private.joined_conditions(conditions text[], operator text) returns text

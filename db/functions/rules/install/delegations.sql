@@ -1,43 +1,42 @@
 -- The views behind can(). That of a recursive action reads functions of the same name, which work out the fixed point.
 
--- "is true" keeps Postgres from joining to the function, so its rows are hashed once whatever the estimates say.
-create or replace function postern_private.delegated_sql(delegation postern_private.delegations) returns text
-language sql stable as $$
-  select case
-    when exists (select from postern_private.cycle_of(t.table_id, delegation.action)) then postern_private.all_of(
-      postern_private.or_global_sql(postern_private.tenant_sql(t, delegation.action, false), t, delegation.action, 'true'),
-      format('((tableoid, ctid) in (select * from %s())) is true', delegation.view_name)
-    )
-    else postern_private.action_sql(t, delegation.action)
-  end
-  from postern_private.protected_tables t
-  where t.table_id = delegation.table_id;
-$$;
-
 -- Until when a statement walks up from each row. A test sets the time.
 create or replace function postern_private.probing_deadline() returns timestamptz
 language sql parallel safe
 return clock_timestamp() + coalesce(nullif(current_setting('postern.probing_time', true), '')::interval, interval '25 ms');
 
--- The same condition, by whichever way is quickest. Most callers reach few rows, and those are listed at once. A null among them
--- says that there are more. Then each row is probed, until the statement has run for so long that it may as well list them all.
-create or replace function postern_private.quickest_sql(delegation postern_private.delegations, is_probed boolean) returns text
+-- "is true" keeps Postgres from joining to the function, so its rows are hashed once whatever the estimates say.
+--
+-- With a probe, the quickest way is taken. Most callers reach few rows, and those are listed at once. A null among them says
+-- that there are more. Then each row is probed, until the statement has run for so long that it may as well list them all.
+create or replace function postern_private.fixed_point_test(function_name text, is_probed boolean) returns text
 language sql stable as $$
-  select case when not is_probed then condition else replace(
-    condition,
-    format('((tableoid, ctid) in (select * from %s())) is true', delegation.view_name),
-    format(
+  select format(
+    case when not is_probed then '((tableoid, ctid) in (select * from %1$s())) is true' else
       'coalesce(
         (tableoid, ctid) in (select * from %1$s(200)),
         case
           when clock_timestamp() < (select postern_private.probing_deadline()) then %1$s(tableoid, ctid)
           else (tableoid, ctid) in (select * from %1$s())
         end
-      )',
-      delegation.view_name
+      )'
+    end,
+    function_name
+  );
+$$;
+
+create or replace function postern_private.delegated_sql(delegation postern_private.delegations, is_probed boolean default false)
+returns text
+language sql stable as $$
+  select case
+    when exists (select from postern_private.cycle_of(t.table_id, delegation.action)) then postern_private.all_of(
+      postern_private.or_global_sql(postern_private.tenant_sql(t, delegation.action, false), t, delegation.action, 'true'),
+      postern_private.fixed_point_test(delegation.view_name, is_probed)
     )
-  ) end
-  from postern_private.delegated_sql(delegation) as condition;
+    else postern_private.action_sql(t, delegation.action)
+  end
+  from postern_private.protected_tables t
+  where t.table_id = delegation.table_id;
 $$;
 
 -- The estimates of a recursive query are so high that JIT would start, and cost more than the query.
@@ -61,7 +60,7 @@ returns text
 language sql stable as $$
   select md5(concat(
     pg_get_functiondef('postern_private.write_delegation'::regproc),
-    postern_private.quickest_sql(delegation, probe is not null),
+    postern_private.delegated_sql(delegation, probe is not null),
     pg_get_viewdef(to_regclass(delegation.view_name)),
     case when query is not null then concat(
       query,
@@ -120,7 +119,7 @@ begin
     );
   end if;
 
-  perform postern_private.write_delegation(delegation, postern_private.quickest_sql(delegation, fixed.probe is not null));
+  perform postern_private.write_delegation(delegation, postern_private.delegated_sql(delegation, fixed.probe is not null));
   update postern_private.delegations d
   set digest = postern_private.delegation_digest(d, fixed.query, fixed.probe)
   where d.view_name = delegation.view_name;

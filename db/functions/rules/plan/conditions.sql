@@ -6,8 +6,7 @@ create or replace function postern_private.planned_policy_sql(table_id regclass,
 returns table (is_permissive boolean, sql text)
 language plpgsql stable as $$
 declare
-  command "char" :=
-    '{"list": "r", "detail": "r", "create": "a", "update": "w", "post-update": "w", "delete": "d"}'::jsonb ->> action;
+  command "char" := postern_private.policy_command(action);
 begin
   return query
   select p.polpermissive, case
